@@ -1,0 +1,188 @@
+package config
+
+import (
+	"fmt"
+	"net"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"manifold/internal/suggest"
+	"manifold/internal/wiring"
+)
+
+// Checker collects a file's mistakes. Its methods take a pointer to the decoded
+// field, struct or list element at fault (not to a copy), and find its line.
+type Checker struct {
+	// Machine is the file so far. Its catalog is whole when Check methods run.
+	Machine *Machine
+
+	places    map[any]place
+	faulty    map[any]bool
+	claims    map[string]place
+	problems  Problems
+	values    int
+	abandoned bool
+}
+
+type place struct {
+	line    int
+	key     string
+	written bool
+}
+
+func newChecker(path, text string) *Checker {
+	return &Checker{
+		Machine: &Machine{File: path, Text: text, Catalog: wiring.NewCatalog(), sections: map[string]any{}},
+		places:  map[any]place{}, faulty: map[any]bool{}, claims: map[string]place{},
+	}
+}
+
+// Errorf reports a mistake; say the cure in it. A field that could not be
+// decoded has its message already, and gets no second one.
+func (c *Checker) Errorf(field any, format string, args ...any) {
+	if !c.faulty[field] {
+		c.report(c.places[field], format, args...)
+	}
+}
+
+// Written reports whether the file gives the field, as opposed to its default.
+func (c *Checker) Written(field any) bool { return c.places[field].written }
+
+// Line returns the field's line, or its parent's if the file leaves it out.
+func (c *Checker) Line(field any) int { return c.places[field].line }
+
+func (c *Checker) report(at place, format string, args ...any) {
+	if c.abandoned {
+		return
+	}
+	problem := Problem{c.Machine.File, max(at.line, 1), at.key, fmt.Sprintf(format, args...)}
+	if len(c.problems) == maxProblems {
+		problem.Key, problem.Message = "", fmt.Sprintf("stopped after %d errors; mend those first", maxProblems)
+		c.abandoned = true
+	}
+	c.problems = append(c.problems, problem)
+}
+
+func (c *Checker) result() error {
+	if len(c.problems) == 0 {
+		return nil
+	}
+	slices.SortStableFunc(c.problems, func(a, b Problem) int { return a.Line - b.Line })
+	return c.problems
+}
+
+// Unique reports field if what was claimed before. Word what so that it tells
+// things apart and reads well: "address 3 on /dev/ttyUSB0".
+func (c *Checker) Unique(field any, what, cure string) bool {
+	if c.faulty[field] {
+		return false
+	}
+	if first, taken := c.claims[what]; taken {
+		c.Errorf(field, "%s is already used on line %d; %s", what, first.line, cure)
+		return false
+	}
+	c.claims[what] = c.places[field]
+	return true
+}
+
+// Device enters a device in the catalog under the name in the field.
+func (c *Checker) Device(name *Name, device wiring.Device) {
+	device.Name = string(*name)
+	if c.Unique(name, fmt.Sprintf("the name %q", *name), "give each device its own") {
+		c.Machine.Catalog.Add(device)
+	}
+}
+
+// Input checks that the field names an input, DEVICE.INPUT.
+func (c *Checker) Input(field *string) (wiring.InputRef, bool) {
+	ref, ok := c.Machine.Catalog.Input(*field)
+	if !ok {
+		c.unwired(field, "input", c.Machine.Catalog.InputNames)
+	}
+	return ref, ok
+}
+
+// Output checks that the field names an output, DEVICE.OUTPUT, that nothing else drives.
+func (c *Checker) Output(field *string) (wiring.OutputRef, bool) {
+	ref, ok := c.Machine.Catalog.Output(*field)
+	if !ok {
+		c.unwired(field, "output", c.Machine.Catalog.OutputNames)
+		return ref, false
+	}
+	return ref, c.Unique(field, "output "+*field, "an output has one driver, so wire this one to another")
+}
+
+func (c *Checker) unwired(field *string, kind string, names []string) {
+	device, point, _ := strings.Cut(*field, ".")
+	if c.Machine.Catalog.Device(device) == nil {
+		c.Errorf(field, "%q is wired to nothing: no device is named %q; %s", clip(*field), clip(device), suggest.Cure(*field, names))
+		return
+	}
+	var own []string
+	for _, name := range names {
+		if rest, ok := strings.CutPrefix(name, device+"."); ok {
+			own = append(own, rest)
+		}
+	}
+	if len(own) == 0 {
+		c.Errorf(field, "%s has no %ss; name a device that has", device, kind)
+		return
+	}
+	c.Errorf(field, "%s has no %s %q; it has %s", device, kind, clip(point), strings.Join(own, ", "))
+}
+
+// Port checks a serial device's path or a tcp://HOST:PORT, claims it, and
+// returns it as it is to be opened.
+func (c *Checker) Port(field any, written string) string {
+	port := c.Machine.Resolve(written)
+	identity := port
+	if address, ok := strings.CutPrefix(written, "tcp://"); ok {
+		port, identity = written, written
+		if !isHostPort(address) {
+			c.Errorf(field, "%q is not a serial server's address; write tcp://HOST:PORT", clip(written))
+		}
+	} else if written == "" || strings.Contains(written, "://") {
+		c.Errorf(field, "%q is not a port; write a device such as /dev/ttyUSB0, or tcp://HOST:PORT", clip(written))
+	} else if target, err := filepath.EvalSymlinks(port); err == nil {
+		identity = target
+	}
+	if c.Unique(field, "port "+identity, "list the devices of one line under one port") {
+		at := c.places[field]
+		section := at.key[:strings.IndexAny(at.key+".", ".[")]
+		c.Machine.Ports = append(c.Machine.Ports, PortUse{written, port, section, at.line})
+	}
+	return port
+}
+
+// HostPort checks that the field is a HOST:PORT.
+func (c *Checker) HostPort(field *string) bool {
+	ok := isHostPort(*field)
+	if !ok {
+		c.Errorf(field, "%q is not an address; write HOST:PORT, as in \"127.0.0.1:4222\"", clip(*field))
+	}
+	return ok
+}
+
+// Listener checks an address to listen on. Beyond loopback it must be guarded
+// by credentials; cure says how to get them.
+func (c *Checker) Listener(field *string, guarded bool, cure string) {
+	if !c.HostPort(field) {
+		return
+	}
+	if !guarded && !IsLoopback(*field) {
+		c.Errorf(field, "%s is open to other hosts, which is refused without credentials; listen on 127.0.0.1, or %s", *field, cure)
+	}
+	if !strings.HasSuffix(*field, ":0") {
+		c.Unique(field, "address "+*field, "give each listener its own port")
+	}
+}
+
+func isHostPort(address string) bool {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	return err == nil
+}

@@ -1,0 +1,63 @@
+package mono
+
+import (
+	"context"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Wait sleeps for d, to the millisecond. It reports false if ctx ended first.
+func Wait(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Sleeper sleeps to within tens of microseconds, where time.Sleep rounds up to
+// a millisecond. It waits on a timerfd, which has no timer slack and ties up no
+// thread. The zero value is ready; it serves one goroutine.
+type Sleeper struct {
+	timer *os.File
+	fd    int
+}
+
+// Until returns at t, never before.
+func (s *Sleeper) Until(t Time) {
+	if Until(t) <= 0 {
+		return
+	}
+	if !faked() {
+		s.waitOnKernel(t)
+	}
+	time.Sleep(Until(t)) // whatever a failed kernel timer left over
+}
+
+func (s *Sleeper) waitOnKernel(t Time) {
+	if s.timer == nil {
+		fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
+		if err != nil {
+			return
+		}
+		s.fd, s.timer = fd, os.NewFile(uintptr(fd), "timerfd")
+	}
+	expiry := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(max(Until(t), 1)))}
+	if unix.TimerfdSettime(s.fd, 0, &expiry, nil) == nil {
+		var expirations [8]byte
+		_, _ = s.timer.Read(expirations[:])
+	}
+}
+
+// Close frees the kernel timer.
+func (s *Sleeper) Close() {
+	if s.timer != nil {
+		_ = s.timer.Close()
+		s.timer = nil
+	}
+}
