@@ -33,13 +33,13 @@ type Reason struct {
 	Cure         string
 }
 
-// Checker takes a part's settings for checking. A path is relative to the
-// part's own section, as in "legs[0].pressure". The controller also learns
-// from these calls which inputs and outputs the part uses.
+// Checker takes a part's settings for checking. Like config.Checker, it finds
+// the line from a pointer to the decoded field. The controller also learns from
+// these calls which inputs and outputs the part uses.
 type Checker interface {
-	Input(path, name string)
-	Output(path, name string)
-	Actuator(path, name string)
-	Mode(path, name string)
-	Problem(path, what, cure string)
+	Input(field *string)
+	Output(field *string)
+	Actuator(field *string)
+	Mode(field *string)
+	Errorf(field any, format string, args ...any)
 }
