@@ -37,7 +37,6 @@ type pair struct {
 	value *node
 }
 
-
 var tabIndent = regexp.MustCompile(`(?m)^ *\t[ \t]*[^ \t#\n]`)
 
 // parseTree returns nil after reporting a file that cannot be read as YAML.

@@ -1,0 +1,96 @@
+// Command manifold runs the gateway's services, and talks to them.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"manifold/internal/suggest"
+)
+
+// The exit statuses of the outside contract.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	status := execute(ctx)
+	stop()
+	os.Exit(status)
+}
+
+func execute(ctx context.Context) int {
+	root := &cobra.Command{
+		Use:   "manifold",
+		Short: "Control gateway for remote-operated hydraulic machines",
+		Long: "Control gateway for remote-operated hydraulic machines. Try `manifold demo`.\n\n" +
+			"Commands find the machine through -c FILE or MANIFOLD_CONFIG; with neither they reach a local demo.",
+		SilenceErrors: true, SilenceUsage: true,
+	}
+	root.PersistentFlags().StringP("config", "c", "", "the machine `FILE` (default $MANIFOLD_CONFIG)")
+	_ = root.MarkPersistentFlagFilename("config", "yaml", "yml")
+	root.AddGroup(commandGroups...)
+	for _, p := range parts {
+		root.AddCommand(p.commands...)
+	}
+	root.InitDefaultCompletionCmd()
+	started := false
+	markStart(root, &started)
+
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	printError(cmd, err)
+	if _, usage := errors.AsType[usageError](err); usage || !started {
+		cmd.PrintErrf("Run `%s --help` for usage.\n", cmd.CommandPath())
+		return exitUsage
+	}
+	return exitFailed
+}
+
+// markStart tells the errors of a command's work from those of its command line,
+// which cobra finds before the work starts.
+func markStart(cmd *cobra.Command, started *bool) {
+	if work := cmd.RunE; work != nil {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			*started = true
+			return work(cmd, args)
+		}
+	} else if cmd.Run == nil {
+		cmd.Args, cmd.RunE = cobra.ArbitraryArgs, needSubcommand
+	}
+	for _, sub := range cmd.Commands() {
+		markStart(sub, started)
+	}
+}
+
+func needSubcommand(cmd *cobra.Command, args []string) error {
+	var names []string
+	for _, sub := range cmd.Commands() {
+		if sub.IsAvailableCommand() {
+			names = append(names, sub.Name())
+		}
+	}
+	switch {
+	case len(args) > 0:
+		return usagef("there is no command %q; %s", args[0], suggest.Cure(args[0], names))
+	case cmd.HasParent():
+		return usagef("name a command: %s", strings.Join(names, ", "))
+	}
+	return cmd.Help()
+}
+
+// usageError is a mistake in the command line.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }

@@ -1,0 +1,110 @@
+package bus
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"manifold/internal/config"
+	"manifold/internal/textfile"
+)
+
+const (
+	secretSuffix   = ".secret"
+	minSecretBytes = 16
+	maxSecretBytes = 1 << 10
+)
+
+// Grants add to what the table lets a role publish, where that depends on the
+// machine file. Each returns subject patterns.
+var Grants = []func(m *config.Machine, role string) []string{
+	func(m *config.Machine, role string) []string {
+		if !m.Has("controller") && slices.Contains(Operators, role) {
+			return []string{SetOutputs.Subject(string(m.Name), Any)}
+		}
+		return nil
+	},
+}
+
+// MayPublish returns the subject patterns that a role may publish on. A tap has none.
+func MayPublish(m *config.Machine, role string) []string {
+	if role == RoleTap {
+		return nil
+	}
+	machine := string(m.Name)
+	allowed := []string{currentSubject(machine), ClockSubject(machine)}
+	isService := role != RoleOperator
+	if isService {
+		allowed = append(allowed, inboxPrefix+">")
+	}
+	for _, row := range table {
+		switch {
+		case row.Stop || slices.Contains(row.From, role):
+			allowed = append(allowed, row.Subject(machine, Any))
+		case row.Own && isService:
+			allowed = append(allowed, strings.Replace(row.Subject(machine, Any), Any, role, 1))
+		}
+	}
+	for _, grant := range Grants {
+		allowed = append(allowed, grant(m, role)...)
+	}
+	return allowed
+}
+
+// OptionsFor returns how a role reaches the bus that the file describes.
+func OptionsFor(frame config.Frame, role string) (Options, error) {
+	options := Options{Machine: string(frame.Name), Address: frame.Bus.Address(), Role: role}
+	var err error
+	if frame.Bus.Credentials != "" {
+		options.Secret, err = ReadSecret(string(frame.Bus.Credentials), role)
+	}
+	return options, err
+}
+
+// SecretFile returns where a role's secret is kept in a credentials folder.
+func SecretFile(dir, role string) string { return filepath.Join(dir, role+secretSuffix) }
+
+// ReadSecret returns a role's secret.
+func ReadSecret(dir, role string) (string, error) {
+	text, err := textfile.Read(SecretFile(dir, role), maxSecretBytes)
+	if err != nil {
+		return "", fmt.Errorf("no credentials for %s: %w; make them with `manifold credentials`", role, err)
+	}
+	secret := strings.TrimSpace(text)
+	if len(secret) < minSecretBytes {
+		return "", fmt.Errorf("%s is shorter than %d characters; delete it and run `manifold credentials`", SecretFile(dir, role), minSecretBytes)
+	}
+	return secret, nil
+}
+
+// RolesIn lists the roles that have a secret in the folder.
+func RolesIn(dir string) []string {
+	entries, _ := os.ReadDir(dir)
+	var roles []string
+	for _, entry := range entries {
+		if role, ok := strings.CutSuffix(entry.Name(), secretSuffix); ok {
+			roles = append(roles, role)
+		}
+	}
+	return roles
+}
+
+// MakeSecret gives a role a secret unless it has one, and reports whether it did.
+func MakeSecret(dir, role string) (bool, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return false, err
+	}
+	file, err := os.OpenFile(SecretFile(dir, role), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	_, err = file.WriteString(rand.Text() + "\n")
+	return true, errors.Join(err, file.Sync(), file.Close())
+}
