@@ -1,0 +1,5 @@
+package main
+
+import "manifold/services/faults"
+
+func init() { register(part{service: faults.Service}) }
