@@ -273,6 +273,7 @@ type ControllerMode struct {
 	Values        []*ControllerValue `protobuf:"bytes,4,rep,name=values,proto3" json:"values,omitempty"`
 	ErrorCodes    []string           `protobuf:"bytes,5,rep,name=error_codes,json=errorCodes,proto3" json:"error_codes,omitempty"`
 	Axes          []*ControllerAxis  `protobuf:"bytes,6,rep,name=axes,proto3" json:"axes,omitempty"`
+	Actuators     []string           `protobuf:"bytes,7,rep,name=actuators,proto3" json:"actuators,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -345,6 +346,13 @@ func (x *ControllerMode) GetErrorCodes() []string {
 func (x *ControllerMode) GetAxes() []*ControllerAxis {
 	if x != nil {
 		return x.Axes
+	}
+	return nil
+}
+
+func (x *ControllerMode) GetActuators() []string {
+	if x != nil {
+		return x.Actuators
 	}
 	return nil
 }
@@ -1129,7 +1137,7 @@ func (x *ControllerEngine) GetRun() bool {
 }
 
 // Drives one output of a disarmed machine until the message's deadline, at most
-// 300 ms ahead. A value of 0 lets go.
+// 100 ms ahead. A value of 0 lets go.
 type ControllerManual struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// DEVICE.OUTPUT
@@ -1288,8 +1296,9 @@ type ControllerStep struct {
 	Devices        []*ControllerStepDevice   `protobuf:"bytes,5,rep,name=devices,proto3" json:"devices,omitempty"`
 	Conditions     *ControllerStepConditions `protobuf:"bytes,6,opt,name=conditions,proto3" json:"conditions,omitempty"`
 	Commands       []*ControllerStepCommand  `protobuf:"bytes,7,rep,name=commands,proto3" json:"commands,omitempty"`
-	// What came out: "armed", "mode", and each output or lease by name.
-	Results       map[string]string `protobuf:"bytes,8,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// What came out, by name: armed, mode.NAME, BLOCK.lease, each output, and so on.
+	// One that has not been listed is 0.
+	Results       map[string]float64 `protobuf:"bytes,8,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1373,7 +1382,7 @@ func (x *ControllerStep) GetCommands() []*ControllerStepCommand {
 	return nil
 }
 
-func (x *ControllerStep) GetResults() map[string]string {
+func (x *ControllerStep) GetResults() map[string]float64 {
 	if x != nil {
 		return x.Results
 	}
@@ -1468,6 +1477,7 @@ type ControllerStepConditions struct {
 	SpeedLimitPercent *float64 `protobuf:"fixed64,7,opt,name=speed_limit_percent,json=speedLimitPercent,proto3,oneof" json:"speed_limit_percent,omitempty"`
 	// The faults that stop or block, under the function that each one blocks.
 	FaultReasons  []*ControllerReason `protobuf:"bytes,8,rep,name=fault_reasons,json=faultReasons,proto3" json:"fault_reasons,omitempty"`
+	AnyFault      bool                `protobuf:"varint,9,opt,name=any_fault,json=anyFault,proto3" json:"any_fault,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1556,6 +1566,13 @@ func (x *ControllerStepConditions) GetFaultReasons() []*ControllerReason {
 		return x.FaultReasons
 	}
 	return nil
+}
+
+func (x *ControllerStepConditions) GetAnyFault() bool {
+	if x != nil {
+		return x.AnyFault
+	}
+	return false
 }
 
 type ControllerStepCommand struct {
@@ -1671,7 +1688,7 @@ const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\x04unit\x18\a \x01(\tR\x04unit\x12\x12\n" +
 	"\x04cure\x18\b \x01(\tR\x04cureB\b\n" +
 	"\x06_valueB\b\n" +
-	"\x06_limit\"\xda\x01\n" +
+	"\x06_limit\"\xf8\x01\n" +
 	"\x0eControllerMode\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06active\x18\x02 \x01(\bR\x06active\x12\x14\n" +
@@ -1679,7 +1696,8 @@ const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\x06values\x18\x04 \x03(\v2\x1c.manifold.v1.ControllerValueR\x06values\x12\x1f\n" +
 	"\verror_codes\x18\x05 \x03(\tR\n" +
 	"errorCodes\x12/\n" +
-	"\x04axes\x18\x06 \x03(\v2\x1b.manifold.v1.ControllerAxisR\x04axes\"V\n" +
+	"\x04axes\x18\x06 \x03(\v2\x1b.manifold.v1.ControllerAxisR\x04axes\x12\x1c\n" +
+	"\tactuators\x18\a \x03(\tR\tactuators\"V\n" +
 	"\x0eControllerAxis\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06inputs\x18\x02 \x03(\tR\x06inputs\x12\x18\n" +
@@ -1782,13 +1800,13 @@ const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\aresults\x18\b \x03(\v2(.manifold.v1.ControllerStep.ResultsEntryR\aresults\x1a:\n" +
 	"\fResultsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x9c\x01\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x9c\x01\n" +
 	"\x14ControllerStepDevice\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x16\n" +
 	"\x06online\x18\x02 \x01(\bR\x06online\x12\x18\n" +
 	"\asession\x18\x03 \x01(\tR\asession\x12\x19\n" +
 	"\bfence_ns\x18\x04 \x01(\x03R\afenceNs\x12!\n" +
-	"\ffence_reason\x18\x05 \x01(\tR\vfenceReason\"\xeb\x02\n" +
+	"\ffence_reason\x18\x05 \x01(\tR\vfenceReason\"\x88\x03\n" +
 	"\x18ControllerStepConditions\x12%\n" +
 	"\x0eemergency_stop\x18\x01 \x01(\bR\remergencyStop\x12\x18\n" +
 	"\asession\x18\x02 \x01(\tR\asession\x12!\n" +
@@ -1798,7 +1816,8 @@ const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\vstop_engine\x18\x06 \x01(\bR\n" +
 	"stopEngine\x123\n" +
 	"\x13speed_limit_percent\x18\a \x01(\x01H\x00R\x11speedLimitPercent\x88\x01\x01\x12B\n" +
-	"\rfault_reasons\x18\b \x03(\v2\x1d.manifold.v1.ControllerReasonR\ffaultReasonsB\x16\n" +
+	"\rfault_reasons\x18\b \x03(\v2\x1d.manifold.v1.ControllerReasonR\ffaultReasons\x12\x1b\n" +
+	"\tany_fault\x18\t \x01(\bR\banyFaultB\x16\n" +
 	"\x14_speed_limit_percent\"\xb5\x01\n" +
 	"\x15ControllerStepCommand\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x12\n" +
