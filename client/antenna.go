@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"iter"
 	"time"
 
@@ -72,7 +71,7 @@ func (c *Client) HoldAntennaJog(ctx context.Context, name string, jog *pb.Antenn
 		}
 	}
 	if !jog.Renew {
-		return errors.Join(errors.New("the jog was not started"), ctx.Err())
+		return ctx.Err()
 	}
 	return c.JogAntenna(steady, name, &pb.AntennaJog{Renew: true})
 }

@@ -62,7 +62,7 @@ func antennaStatusCommand() *cobra.Command {
 			if wantsJSON(a.cmd) {
 				return printJSON(a.cmd, m)
 			}
-			say(a.cmd, "%s", strings.TrimRight(display.Block(m.Data), "\n"))
+			say(a.cmd, "%s", display.Block(m.Data))
 			return nil
 		}))
 }

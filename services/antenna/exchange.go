@@ -47,10 +47,10 @@ func (d *driver) capped(t mono.Time) mono.Time {
 func (d *driver) transmit(u *unit, request bua.Frame, urgent bool) (bua.Frame, line.Reply, error) {
 	r := line.Request{Device: u.name, Frame: request.Encode(), Reply: replyTo(request), Urgent: urgent,
 		ReplyBytes: frameOverhead + len(request.Data), NotAfter: d.capped(mono.Now().Add(time.Minute))}
-	if register, _ := bua.ByNumber(request.Register); register.Number == bua.RegDrive {
+	if sizes := register(request.Register).Sizes; request.Register == bua.RegDrive {
 		r.Timeout, r.ReplyBytes = u.DriveTimeout, frameOverhead+bua.MaxData
 	} else if request.Op == bua.OpRead {
-		r.ReplyBytes += register.Sizes[len(register.Sizes)-1]
+		r.ReplyBytes += sizes[len(sizes)-1]
 	}
 	if urgent && r.NotAfter <= mono.Now() {
 		r.NotAfter = mono.Now().Add(d.line.WireTime(2*r.ReplyBytes) + d.line.Gap + 10*time.Millisecond) // another lease has ended too
@@ -113,7 +113,12 @@ func (d *driver) ask(j *job, at contact, request bua.Frame, tries int) (reply bu
 			}
 			return reply, 0, turnErr
 		}
-		j.wrote = j.wrote || request.Op == bua.OpWrite
+		if r := register(request.Register); request.Op == bua.OpWrite {
+			j.wrote = true
+			if r.Effect == bua.Jogs && r.MayMove(request.Data) { // here, so that no jog can reach the wire without a lease
+				j.unit.jog, j.unit.leaseEnd = 0, max(j.unit.leaseEnd, j.deadline)
+			}
+		}
 		var heard line.Reply
 		if reply, heard, err = d.transmit(j.unit, request, false); !unanswered(err) {
 			return reply, heard.At, err
@@ -134,7 +139,7 @@ func refused(err error) bool {
 // read returns a register's data, which has a length that the register may have.
 func (d *driver) read(j *job, at contact, number uint16, tries int) ([]byte, mono.Time, error) {
 	reply, arrived, err := d.ask(j, at, bua.Read(at.Address, number), tries)
-	if r, _ := bua.ByNumber(number); err == nil && !r.Fits(reply.Data) {
+	if r := register(number); err == nil && !r.Fits(reply.Data) {
 		return nil, 0, fmt.Errorf("it returned %d bytes for %s, which does not fit the specification", len(reply.Data), r)
 	}
 	return reply.Data, arrived, err

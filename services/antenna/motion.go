@@ -8,7 +8,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/antenna/bua"
 )
@@ -121,6 +120,3 @@ func (d *driver) setSpeed(j *job, axis bua.Axis, percent uint32) error {
 	}
 	return err
 }
-
-// lease makes sure that a jog which is about to be written ends by itself.
-func (u *unit) lease(until mono.Time) { u.jog, u.leaseEnd = 0, max(u.leaseEnd, until) }

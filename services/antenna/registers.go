@@ -103,16 +103,14 @@ func unconfirmed(w write, confirmed bool) error {
 // write is the way of every write but a stop. It returns what the register holds afterwards.
 func (d *driver) write(j *job, w write) ([]byte, error) {
 	u, r := j.unit, w.register
-	if err := d.awaitTurn(j, u.contact().Baud); err != nil {
-		return nil, err
-	}
 	if j.broadcast {
+		if err := d.awaitTurn(j, u.contact().Baud); err != nil {
+			return nil, err
+		}
 		return nil, d.broadcast(u, r.Number, w.data)
 	}
 	tries := d.tries()
 	switch {
-	case r.Effect == bua.Jogs && r.MayMove(w.data):
-		u.lease(j.deadline)
 	case r.Number == bua.RegButton: // on the right page of the panel, an arrow is a jog
 		u.guardPolls, tries = d.guardPolls(), 1
 	case r.Number == bua.RegReboot, r.Number == bua.RegDrive && r.MayMove(w.data):
@@ -120,7 +118,7 @@ func (d *driver) write(j *job, w write) ([]byte, error) {
 	}
 	reply, _, err := d.ask(j, u.contact(), bua.Write(u.contact().Address, r.Number, w.data...), tries)
 	switch {
-	case unanswered(err) && !j.moves:
+	case unanswered(err) && j.wrote && !j.moves:
 		return nil, fmt.Errorf("the write of %s may or may not have been done: %w", r, err)
 	case err != nil:
 		return nil, err

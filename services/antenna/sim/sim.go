@@ -30,6 +30,7 @@ var Simulator = simkit.Simulator{Section: "antenna", Attach: func(rig *simkit.Ri
 			if data, err := named("baud").Parse(strconv.Itoa(port.Baud)); err == nil {
 				d.unit.write(named("baud"), data)
 			}
+			d.baud = d.unit.Baud()
 			wire.Add(string(settings.Name), d)
 		}
 		wire.Serve(bua.Find, turnaround)
@@ -44,6 +45,7 @@ type Device struct {
 	mu        sync.Mutex
 	unit      *Unit
 	steppedAt mono.Time
+	baud      int // as the wire was last told
 }
 
 // Lock brings the unit up to the present and holds it.
@@ -54,8 +56,14 @@ func (d *Device) Lock() {
 	d.steppedAt = now
 }
 
-// Unlock lets the unit go on.
-func (d *Device) Unlock() { d.mu.Unlock() }
+// Unlock lets the unit go on. A new baud rate holds for the whole wire from here.
+func (d *Device) Unlock() {
+	defer d.mu.Unlock()
+	if d.baud != d.unit.Baud() {
+		d.baud = d.unit.Baud()
+		d.wire.SetBaud(d.baud)
+	}
+}
 
 // Status is the truth about the antenna now, whatever the wire lets through.
 func (d *Device) Status() bua.Status {
@@ -73,7 +81,7 @@ func (d *Device) Addressed(request []byte) bool {
 }
 
 // Answer acts on a request. A new baud rate acts before the reply is out, which
-// is the harder case for the master, and holds for the whole wire.
+// is the harder case for the master.
 func (d *Device) Answer(request []byte) []byte {
 	frame, err := bua.Decode(request)
 	if err != nil {
@@ -81,11 +89,7 @@ func (d *Device) Answer(request []byte) []byte {
 	}
 	d.Lock()
 	defer d.Unlock()
-	before := d.unit.Baud()
 	reply, ok := d.unit.Handle(frame)
-	if d.unit.Baud() != before {
-		d.wire.SetBaud(d.unit.Baud())
-	}
 	if !ok {
 		return nil
 	}
