@@ -42,7 +42,9 @@ type ControllerState struct {
 	// Pumps, cooling and engine, as far as the machine has them.
 	Parts []*ControllerPart `protobuf:"bytes,11,rep,name=parts,proto3" json:"parts,omitempty"`
 	// The output that is driven by hand, if one is.
-	ManualOutput  string `protobuf:"bytes,12,opt,name=manual_output,json=manualOutput,proto3" json:"manual_output,omitempty"`
+	ManualOutput string `protobuf:"bytes,12,opt,name=manual_output,json=manualOutput,proto3" json:"manual_output,omitempty"`
+	// The code of disarm_reason: "disarmed" if an operator asked for it, "shutdown" if the service was ended.
+	DisarmCode    string `protobuf:"bytes,13,opt,name=disarm_code,json=disarmCode,proto3" json:"disarm_code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -157,6 +159,13 @@ func (x *ControllerState) GetParts() []*ControllerPart {
 func (x *ControllerState) GetManualOutput() string {
 	if x != nil {
 		return x.ManualOutput
+	}
+	return ""
+}
+
+func (x *ControllerState) GetDisarmCode() string {
+	if x != nil {
+		return x.DisarmCode
 	}
 	return ""
 }
@@ -1091,51 +1100,6 @@ func (x *ControllerSelectMode) GetMode() string {
 	return ""
 }
 
-type ControllerEngine struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// True starts the engine or motor, false stops it.
-	Run           bool `protobuf:"varint,1,opt,name=run,proto3" json:"run,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ControllerEngine) Reset() {
-	*x = ControllerEngine{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[13]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ControllerEngine) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ControllerEngine) ProtoMessage() {}
-
-func (x *ControllerEngine) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[13]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ControllerEngine.ProtoReflect.Descriptor instead.
-func (*ControllerEngine) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{13}
-}
-
-func (x *ControllerEngine) GetRun() bool {
-	if x != nil {
-		return x.Run
-	}
-	return false
-}
-
 // Drives one output of a disarmed machine until the message's deadline, at most
 // 100 ms ahead. A value of 0 lets go.
 type ControllerManual struct {
@@ -1153,7 +1117,7 @@ type ControllerManual struct {
 
 func (x *ControllerManual) Reset() {
 	*x = ControllerManual{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[14]
+	mi := &file_manifold_v1_controller_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1165,7 +1129,7 @@ func (x *ControllerManual) String() string {
 func (*ControllerManual) ProtoMessage() {}
 
 func (x *ControllerManual) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[14]
+	mi := &file_manifold_v1_controller_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1178,7 +1142,7 @@ func (x *ControllerManual) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerManual.ProtoReflect.Descriptor instead.
 func (*ControllerManual) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{14}
+	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ControllerManual) GetOutput() string {
@@ -1220,7 +1184,7 @@ type ControllerJournal struct {
 
 func (x *ControllerJournal) Reset() {
 	*x = ControllerJournal{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[15]
+	mi := &file_manifold_v1_controller_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1232,7 +1196,7 @@ func (x *ControllerJournal) String() string {
 func (*ControllerJournal) ProtoMessage() {}
 
 func (x *ControllerJournal) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[15]
+	mi := &file_manifold_v1_controller_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1245,7 +1209,7 @@ func (x *ControllerJournal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerJournal.ProtoReflect.Descriptor instead.
 func (*ControllerJournal) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{15}
+	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ControllerJournal) GetSequence() uint64 {
@@ -1305,7 +1269,7 @@ type ControllerStep struct {
 
 func (x *ControllerStep) Reset() {
 	*x = ControllerStep{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[16]
+	mi := &file_manifold_v1_controller_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1317,7 +1281,7 @@ func (x *ControllerStep) String() string {
 func (*ControllerStep) ProtoMessage() {}
 
 func (x *ControllerStep) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[16]
+	mi := &file_manifold_v1_controller_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1330,7 +1294,7 @@ func (x *ControllerStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerStep.ProtoReflect.Descriptor instead.
 func (*ControllerStep) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{16}
+	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ControllerStep) GetTimeNs() int64 {
@@ -1402,7 +1366,7 @@ type ControllerStepDevice struct {
 
 func (x *ControllerStepDevice) Reset() {
 	*x = ControllerStepDevice{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[17]
+	mi := &file_manifold_v1_controller_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1414,7 +1378,7 @@ func (x *ControllerStepDevice) String() string {
 func (*ControllerStepDevice) ProtoMessage() {}
 
 func (x *ControllerStepDevice) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[17]
+	mi := &file_manifold_v1_controller_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1427,7 +1391,7 @@ func (x *ControllerStepDevice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerStepDevice.ProtoReflect.Descriptor instead.
 func (*ControllerStepDevice) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{17}
+	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ControllerStepDevice) GetIndex() uint32 {
@@ -1484,7 +1448,7 @@ type ControllerStepConditions struct {
 
 func (x *ControllerStepConditions) Reset() {
 	*x = ControllerStepConditions{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[18]
+	mi := &file_manifold_v1_controller_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1496,7 +1460,7 @@ func (x *ControllerStepConditions) String() string {
 func (*ControllerStepConditions) ProtoMessage() {}
 
 func (x *ControllerStepConditions) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[18]
+	mi := &file_manifold_v1_controller_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1509,7 +1473,7 @@ func (x *ControllerStepConditions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerStepConditions.ProtoReflect.Descriptor instead.
 func (*ControllerStepConditions) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{18}
+	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ControllerStepConditions) GetEmergencyStop() bool {
@@ -1589,7 +1553,7 @@ type ControllerStepCommand struct {
 
 func (x *ControllerStepCommand) Reset() {
 	*x = ControllerStepCommand{}
-	mi := &file_manifold_v1_controller_proto_msgTypes[19]
+	mi := &file_manifold_v1_controller_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1601,7 +1565,7 @@ func (x *ControllerStepCommand) String() string {
 func (*ControllerStepCommand) ProtoMessage() {}
 
 func (x *ControllerStepCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_controller_proto_msgTypes[19]
+	mi := &file_manifold_v1_controller_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1614,7 +1578,7 @@ func (x *ControllerStepCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerStepCommand.ProtoReflect.Descriptor instead.
 func (*ControllerStepCommand) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{19}
+	return file_manifold_v1_controller_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ControllerStepCommand) GetKind() string {
@@ -1663,7 +1627,7 @@ var File_manifold_v1_controller_proto protoreflect.FileDescriptor
 
 const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\n" +
-	"\x1cmanifold/v1/controller.proto\x12\vmanifold.v1\"\x8c\x04\n" +
+	"\x1cmanifold/v1/controller.proto\x12\vmanifold.v1\"\xad\x04\n" +
 	"\x0fControllerState\x12\x14\n" +
 	"\x05armed\x18\x01 \x01(\bR\x05armed\x12\x12\n" +
 	"\x04mode\x18\x02 \x01(\tR\x04mode\x12\x16\n" +
@@ -1677,7 +1641,9 @@ const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\x04boom\x18\n" +
 	" \x01(\v2\x1b.manifold.v1.ControllerBoomR\x04boom\x121\n" +
 	"\x05parts\x18\v \x03(\v2\x1b.manifold.v1.ControllerPartR\x05parts\x12#\n" +
-	"\rmanual_output\x18\f \x01(\tR\fmanualOutput\"\xde\x01\n" +
+	"\rmanual_output\x18\f \x01(\tR\fmanualOutput\x12\x1f\n" +
+	"\vdisarm_code\x18\r \x01(\tR\n" +
+	"disarmCode\"\xde\x01\n" +
 	"\x10ControllerReason\x12\x1a\n" +
 	"\bfunction\x18\x01 \x01(\tR\bfunction\x12\x12\n" +
 	"\x04code\x18\x02 \x01(\tR\x04code\x12\x12\n" +
@@ -1771,9 +1737,7 @@ const file_manifold_v1_controller_proto_rawDesc = "" +
 	"\x05phase\x18\x02 \x01(\tR\x05phase\x124\n" +
 	"\x06values\x18\x03 \x03(\v2\x1c.manifold.v1.ControllerValueR\x06values\"*\n" +
 	"\x14ControllerSelectMode\x12\x12\n" +
-	"\x04mode\x18\x01 \x01(\tR\x04mode\"$\n" +
-	"\x10ControllerEngine\x12\x10\n" +
-	"\x03run\x18\x01 \x01(\bR\x03run\"f\n" +
+	"\x04mode\x18\x01 \x01(\tR\x04mode\"f\n" +
 	"\x10ControllerManual\x12\x16\n" +
 	"\x06output\x18\x01 \x01(\tR\x06output\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value\x12$\n" +
@@ -1840,7 +1804,7 @@ func file_manifold_v1_controller_proto_rawDescGZIP() []byte {
 	return file_manifold_v1_controller_proto_rawDescData
 }
 
-var file_manifold_v1_controller_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_manifold_v1_controller_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_manifold_v1_controller_proto_goTypes = []any{
 	(*ControllerState)(nil),          // 0: manifold.v1.ControllerState
 	(*ControllerReason)(nil),         // 1: manifold.v1.ControllerReason
@@ -1855,14 +1819,13 @@ var file_manifold_v1_controller_proto_goTypes = []any{
 	(*ControllerBoomSector)(nil),     // 10: manifold.v1.ControllerBoomSector
 	(*ControllerPart)(nil),           // 11: manifold.v1.ControllerPart
 	(*ControllerSelectMode)(nil),     // 12: manifold.v1.ControllerSelectMode
-	(*ControllerEngine)(nil),         // 13: manifold.v1.ControllerEngine
-	(*ControllerManual)(nil),         // 14: manifold.v1.ControllerManual
-	(*ControllerJournal)(nil),        // 15: manifold.v1.ControllerJournal
-	(*ControllerStep)(nil),           // 16: manifold.v1.ControllerStep
-	(*ControllerStepDevice)(nil),     // 17: manifold.v1.ControllerStepDevice
-	(*ControllerStepConditions)(nil), // 18: manifold.v1.ControllerStepConditions
-	(*ControllerStepCommand)(nil),    // 19: manifold.v1.ControllerStepCommand
-	nil,                              // 20: manifold.v1.ControllerStep.ResultsEntry
+	(*ControllerManual)(nil),         // 13: manifold.v1.ControllerManual
+	(*ControllerJournal)(nil),        // 14: manifold.v1.ControllerJournal
+	(*ControllerStep)(nil),           // 15: manifold.v1.ControllerStep
+	(*ControllerStepDevice)(nil),     // 16: manifold.v1.ControllerStepDevice
+	(*ControllerStepConditions)(nil), // 17: manifold.v1.ControllerStepConditions
+	(*ControllerStepCommand)(nil),    // 18: manifold.v1.ControllerStepCommand
+	nil,                              // 19: manifold.v1.ControllerStep.ResultsEntry
 }
 var file_manifold_v1_controller_proto_depIdxs = []int32{
 	1,  // 0: manifold.v1.ControllerState.reasons:type_name -> manifold.v1.ControllerReason
@@ -1877,11 +1840,11 @@ var file_manifold_v1_controller_proto_depIdxs = []int32{
 	9,  // 9: manifold.v1.ControllerBoom.zone:type_name -> manifold.v1.ControllerBoomZone
 	10, // 10: manifold.v1.ControllerBoomZone.sectors:type_name -> manifold.v1.ControllerBoomSector
 	4,  // 11: manifold.v1.ControllerPart.values:type_name -> manifold.v1.ControllerValue
-	16, // 12: manifold.v1.ControllerJournal.steps:type_name -> manifold.v1.ControllerStep
-	17, // 13: manifold.v1.ControllerStep.devices:type_name -> manifold.v1.ControllerStepDevice
-	18, // 14: manifold.v1.ControllerStep.conditions:type_name -> manifold.v1.ControllerStepConditions
-	19, // 15: manifold.v1.ControllerStep.commands:type_name -> manifold.v1.ControllerStepCommand
-	20, // 16: manifold.v1.ControllerStep.results:type_name -> manifold.v1.ControllerStep.ResultsEntry
+	15, // 12: manifold.v1.ControllerJournal.steps:type_name -> manifold.v1.ControllerStep
+	16, // 13: manifold.v1.ControllerStep.devices:type_name -> manifold.v1.ControllerStepDevice
+	17, // 14: manifold.v1.ControllerStep.conditions:type_name -> manifold.v1.ControllerStepConditions
+	18, // 15: manifold.v1.ControllerStep.commands:type_name -> manifold.v1.ControllerStepCommand
+	19, // 16: manifold.v1.ControllerStep.results:type_name -> manifold.v1.ControllerStep.ResultsEntry
 	1,  // 17: manifold.v1.ControllerStepConditions.fault_reasons:type_name -> manifold.v1.ControllerReason
 	18, // [18:18] is the sub-list for method output_type
 	18, // [18:18] is the sub-list for method input_type
@@ -1899,14 +1862,14 @@ func file_manifold_v1_controller_proto_init() {
 	file_manifold_v1_controller_proto_msgTypes[6].OneofWrappers = []any{}
 	file_manifold_v1_controller_proto_msgTypes[9].OneofWrappers = []any{}
 	file_manifold_v1_controller_proto_msgTypes[10].OneofWrappers = []any{}
-	file_manifold_v1_controller_proto_msgTypes[18].OneofWrappers = []any{}
+	file_manifold_v1_controller_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_manifold_v1_controller_proto_rawDesc), len(file_manifold_v1_controller_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   21,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -149,7 +149,7 @@ func (c *Core) arm(sent mono.Time) []loop.Reason {
 	if problems := c.armingProblems(c.mode); len(problems) > 0 {
 		return problems
 	}
-	if sent != 0 && sent <= s.StoppedAt {
+	if sent != 0 && sent < s.StoppedAt {
 		return overtaken
 	}
 	s.Armed, s.Disarmed = true, loop.Reason{}

@@ -63,6 +63,8 @@ func (c *Core) addBlocks() {
 
 func (c *Core) purposeOf(b *block) purpose {
 	switch {
+	case c.ending:
+		return notHeld
 	case c.state.Armed && slices.Contains(c.mode.plan.blocks, b):
 		return forDriving
 	case c.coils[c.state.Manual.Output] == b:
@@ -114,7 +116,7 @@ func (c *Core) writeBlocks() {
 		c.write(c.coils[held.Output], held.Output, held.Value)
 	}
 	for _, indicator := range c.cfg.Indicators {
-		if value, ok := c.indication(indicator.Value); ok {
+		if value, ok := c.indication(indicator.Value); ok && !c.ending {
 			c.write(c.coils[indicator.Name], indicator.Name, value)
 		}
 	}

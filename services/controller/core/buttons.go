@@ -31,8 +31,9 @@ func (c *Core) addButtons() {
 		c.onPress(m.Select, func() { c.selectMode(m.Name) })
 	}
 	c.onPress(cfg.NextMode, func() { c.selectMode(c.modes[(slices.Index(c.modes, c.mode)+1)%len(c.modes)].Name) })
-	c.onPress(cfg.Arm, func() { c.arm(c.now) })
-	c.onPress(cfg.EngineStart, func() { c.orderEngine(Command{Kind: EngineStart, Sent: c.now}) })
+	// The press came before this step, so a stop in this step overtakes it.
+	c.onPress(cfg.Arm, func() { c.arm(c.now - 1) })
+	c.onPress(cfg.EngineStart, func() { c.orderEngine(Command{Kind: EngineStart, Sent: c.now - 1}) })
 }
 
 func (c *Core) obeyButtons() {

@@ -73,7 +73,7 @@ func (c *Core) moveCameras() {
 }
 
 func (c *Core) senseCamera(cam *camera, source string) (usable, neutral bool) {
-	usable, neutral = !c.estop && !c.stalled, true
+	usable, neutral = !c.estop && !c.stalled && !c.ending, true
 	for _, b := range cam.controls {
 		if b.source.name == source {
 			position, ok := b.position(c.read)

@@ -47,6 +47,7 @@ type Core struct {
 	now         mono.Time
 	dt          time.Duration
 	stalled     bool
+	ending      bool
 	estop       bool
 	blocked     []loop.Reason
 	hindered    bool // something that the operator asks for is blocked
@@ -151,7 +152,7 @@ func (c *Core) begin(now mono.Time, in *Inputs) {
 		s.Now, s.StoppedAt, s.EngineStoppedAt = now, now, now
 	}
 	now = max(now, s.Now)
-	c.in, c.now = in, now
+	c.in, c.now, c.ending = in, now, false
 	c.stalled, c.dt = now.Sub(s.Now) > longestGap, min(now.Sub(s.Now), longestGap)
 	s.Now = now
 	c.engineOrder, c.out.CameraActions = engine.Input{}, c.out.CameraActions[:0]
@@ -174,6 +175,10 @@ func (c *Core) obey(command Command) []loop.Reason {
 		return c.arm(command.Sent)
 	case Disarm:
 		c.disarm(loop.Reason{Code: "disarmed", Text: "an operator disarmed it"})
+		return nil
+	case Shutdown:
+		c.disarm(loop.Reason{Code: "shutdown", Text: "the controller was shut down"})
+		c.ending = true
 		return nil
 	case SelectMode:
 		return c.selectMode(command.Mode)

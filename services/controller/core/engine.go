@@ -13,7 +13,7 @@ func (c *Core) orderEngine(command Command) []loop.Reason {
 		return refusal("no_engine", "the machine file has no engine", "add controller.engine")
 	case command.Kind == EngineStop:
 		c.engineOrder.Stop, c.state.EngineStoppedAt = true, c.now
-	case !c.estop && command.Sent != 0 && command.Sent <= c.state.EngineStoppedAt:
+	case !c.estop && command.Sent != 0 && command.Sent < c.state.EngineStoppedAt:
 		return overtaken
 	default:
 		c.engineOrder.Start = true

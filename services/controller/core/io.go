@@ -58,6 +58,8 @@ const (
 	EngineStart Kind = "engine_start"
 	EngineStop  Kind = "engine_stop"
 	Manual      Kind = "manual"
+	// Shutdown is the service's last word: it gives up every lease.
+	Shutdown Kind = "shutdown"
 )
 
 // Command is one order from an operator.

@@ -13,7 +13,7 @@ func (c *Core) Report() *pb.ControllerState {
 	s := &c.state
 	report := &pb.ControllerState{
 		Armed: s.Armed, Mode: s.Mode, Source: s.Source, EmergencyStop: c.estop,
-		DisarmReason: s.Disarmed.Text, ManualOutput: s.Manual.Output, Boom: c.reportBoom(),
+		DisarmReason: s.Disarmed.Text, DisarmCode: s.Disarmed.Code, ManualOutput: s.Manual.Output, Boom: c.reportBoom(),
 	}
 	for _, reason := range c.Why() {
 		report.Reasons = append(report.Reasons, reason.Proto())
