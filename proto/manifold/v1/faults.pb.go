@@ -79,19 +79,205 @@ func (FaultReaction) EnumDescriptor() ([]byte, []int) {
 	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{0}
 }
 
+type FaultSeverity int32
+
+const (
+	FaultSeverity_FAULT_SEVERITY_UNSPECIFIED FaultSeverity = 0
+	FaultSeverity_FAULT_SEVERITY_NOTICE      FaultSeverity = 1
+	FaultSeverity_FAULT_SEVERITY_WARNING     FaultSeverity = 2
+	FaultSeverity_FAULT_SEVERITY_SERIOUS     FaultSeverity = 3
+	FaultSeverity_FAULT_SEVERITY_CRITICAL    FaultSeverity = 4
+)
+
+// Enum value maps for FaultSeverity.
+var (
+	FaultSeverity_name = map[int32]string{
+		0: "FAULT_SEVERITY_UNSPECIFIED",
+		1: "FAULT_SEVERITY_NOTICE",
+		2: "FAULT_SEVERITY_WARNING",
+		3: "FAULT_SEVERITY_SERIOUS",
+		4: "FAULT_SEVERITY_CRITICAL",
+	}
+	FaultSeverity_value = map[string]int32{
+		"FAULT_SEVERITY_UNSPECIFIED": 0,
+		"FAULT_SEVERITY_NOTICE":      1,
+		"FAULT_SEVERITY_WARNING":     2,
+		"FAULT_SEVERITY_SERIOUS":     3,
+		"FAULT_SEVERITY_CRITICAL":    4,
+	}
+)
+
+func (x FaultSeverity) Enum() *FaultSeverity {
+	p := new(FaultSeverity)
+	*p = x
+	return p
+}
+
+func (x FaultSeverity) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (FaultSeverity) Descriptor() protoreflect.EnumDescriptor {
+	return file_manifold_v1_faults_proto_enumTypes[1].Descriptor()
+}
+
+func (FaultSeverity) Type() protoreflect.EnumType {
+	return &file_manifold_v1_faults_proto_enumTypes[1]
+}
+
+func (x FaultSeverity) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use FaultSeverity.Descriptor instead.
+func (FaultSeverity) EnumDescriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{1}
+}
+
+type FaultEventKind int32
+
+const (
+	FaultEventKind_FAULT_EVENT_KIND_UNSPECIFIED FaultEventKind = 0
+	FaultEventKind_FAULT_EVENT_KIND_RAISED      FaultEventKind = 1
+	// The cause has gone, and the latch holds the fault.
+	FaultEventKind_FAULT_EVENT_KIND_LATCHED FaultEventKind = 2
+	FaultEventKind_FAULT_EVENT_KIND_CLEARED FaultEventKind = 3
+	// A person has seen a fault whose cause is still there.
+	FaultEventKind_FAULT_EVENT_KIND_ACKNOWLEDGED FaultEventKind = 4
+	// The fault service has started.
+	FaultEventKind_FAULT_EVENT_KIND_STARTED FaultEventKind = 5
+)
+
+// Enum value maps for FaultEventKind.
+var (
+	FaultEventKind_name = map[int32]string{
+		0: "FAULT_EVENT_KIND_UNSPECIFIED",
+		1: "FAULT_EVENT_KIND_RAISED",
+		2: "FAULT_EVENT_KIND_LATCHED",
+		3: "FAULT_EVENT_KIND_CLEARED",
+		4: "FAULT_EVENT_KIND_ACKNOWLEDGED",
+		5: "FAULT_EVENT_KIND_STARTED",
+	}
+	FaultEventKind_value = map[string]int32{
+		"FAULT_EVENT_KIND_UNSPECIFIED":  0,
+		"FAULT_EVENT_KIND_RAISED":       1,
+		"FAULT_EVENT_KIND_LATCHED":      2,
+		"FAULT_EVENT_KIND_CLEARED":      3,
+		"FAULT_EVENT_KIND_ACKNOWLEDGED": 4,
+		"FAULT_EVENT_KIND_STARTED":      5,
+	}
+)
+
+func (x FaultEventKind) Enum() *FaultEventKind {
+	p := new(FaultEventKind)
+	*p = x
+	return p
+}
+
+func (x FaultEventKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (FaultEventKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_manifold_v1_faults_proto_enumTypes[2].Descriptor()
+}
+
+func (FaultEventKind) Type() protoreflect.EnumType {
+	return &file_manifold_v1_faults_proto_enumTypes[2]
+}
+
+func (x FaultEventKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use FaultEventKind.Descriptor instead.
+func (FaultEventKind) EnumDescriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{2}
+}
+
+type FaultBitStatus int32
+
+const (
+	FaultBitStatus_FAULT_BIT_STATUS_UNSPECIFIED   FaultBitStatus = 0
+	FaultBitStatus_FAULT_BIT_STATUS_NOT_MONITORED FaultBitStatus = 1
+	FaultBitStatus_FAULT_BIT_STATUS_OK            FaultBitStatus = 2
+	// Not raised, but a source has no reading.
+	FaultBitStatus_FAULT_BIT_STATUS_UNKNOWN FaultBitStatus = 3
+	FaultBitStatus_FAULT_BIT_STATUS_ACTIVE  FaultBitStatus = 4
+	FaultBitStatus_FAULT_BIT_STATUS_LATCHED FaultBitStatus = 5
+)
+
+// Enum value maps for FaultBitStatus.
+var (
+	FaultBitStatus_name = map[int32]string{
+		0: "FAULT_BIT_STATUS_UNSPECIFIED",
+		1: "FAULT_BIT_STATUS_NOT_MONITORED",
+		2: "FAULT_BIT_STATUS_OK",
+		3: "FAULT_BIT_STATUS_UNKNOWN",
+		4: "FAULT_BIT_STATUS_ACTIVE",
+		5: "FAULT_BIT_STATUS_LATCHED",
+	}
+	FaultBitStatus_value = map[string]int32{
+		"FAULT_BIT_STATUS_UNSPECIFIED":   0,
+		"FAULT_BIT_STATUS_NOT_MONITORED": 1,
+		"FAULT_BIT_STATUS_OK":            2,
+		"FAULT_BIT_STATUS_UNKNOWN":       3,
+		"FAULT_BIT_STATUS_ACTIVE":        4,
+		"FAULT_BIT_STATUS_LATCHED":       5,
+	}
+)
+
+func (x FaultBitStatus) Enum() *FaultBitStatus {
+	p := new(FaultBitStatus)
+	*p = x
+	return p
+}
+
+func (x FaultBitStatus) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (FaultBitStatus) Descriptor() protoreflect.EnumDescriptor {
+	return file_manifold_v1_faults_proto_enumTypes[3].Descriptor()
+}
+
+func (FaultBitStatus) Type() protoreflect.EnumType {
+	return &file_manifold_v1_faults_proto_enumTypes[3]
+}
+
+func (x FaultBitStatus) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use FaultBitStatus.Descriptor instead.
+func (FaultBitStatus) EnumDescriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{3}
+}
+
 // The machine's faults and what the controller must do about them.
 type FaultsState struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One bit for each fault.
-	Vector uint64   `protobuf:"varint,1,opt,name=vector,proto3" json:"vector,omitempty"`
+	Vector uint64 `protobuf:"varint,1,opt,name=vector,proto3" json:"vector,omitempty"`
+	// In the order that they began, without their readings.
 	Active []*Fault `protobuf:"bytes,2,rep,name=active,proto3" json:"active,omitempty"`
 	// Disarm, and refuse to arm.
-	Stop       bool `protobuf:"varint,3,opt,name=stop,proto3" json:"stop,omitempty"`
+	Stop bool `protobuf:"varint,3,opt,name=stop,proto3" json:"stop,omitempty"`
+	// Stop the engine too; stop is then also set.
 	StopEngine bool `protobuf:"varint,4,opt,name=stop_engine,json=stopEngine,proto3" json:"stop_engine,omitempty"`
 	// Scale every motion to this; missing when nothing slows the machine.
 	SpeedLimitPercent *float64 `protobuf:"fixed64,5,opt,name=speed_limit_percent,json=speedLimitPercent,proto3,oneof" json:"speed_limit_percent,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The bits that have a source on this machine. Any other bit says nothing.
+	Monitored uint64 `protobuf:"varint,6,opt,name=monitored,proto3" json:"monitored,omitempty"`
+	// The monitored bits of which a source has no reading now.
+	Unknown uint64 `protobuf:"varint,7,opt,name=unknown,proto3" json:"unknown,omitempty"`
+	// The machine's health, 0 to 100.
+	HealthPercent float64 `protobuf:"fixed64,8,opt,name=health_percent,json=healthPercent,proto3" json:"health_percent,omitempty"`
+	// The newest event, and the newest that is on the disk.
+	Sequence       uint64 `protobuf:"varint,9,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	StoredSequence uint64 `protobuf:"varint,10,opt,name=stored_sequence,json=storedSequence,proto3" json:"stored_sequence,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *FaultsState) Reset() {
@@ -159,6 +345,42 @@ func (x *FaultsState) GetSpeedLimitPercent() float64 {
 	return 0
 }
 
+func (x *FaultsState) GetMonitored() uint64 {
+	if x != nil {
+		return x.Monitored
+	}
+	return 0
+}
+
+func (x *FaultsState) GetUnknown() uint64 {
+	if x != nil {
+		return x.Unknown
+	}
+	return 0
+}
+
+func (x *FaultsState) GetHealthPercent() float64 {
+	if x != nil {
+		return x.HealthPercent
+	}
+	return 0
+}
+
+func (x *FaultsState) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *FaultsState) GetStoredSequence() uint64 {
+	if x != nil {
+		return x.StoredSequence
+	}
+	return 0
+}
+
+// One bit as one source raises it.
 type Fault struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Bit   uint32                 `protobuf:"varint,1,opt,name=bit,proto3" json:"bit,omitempty"`
@@ -169,12 +391,45 @@ type Fault struct {
 	Reaction FaultReaction `protobuf:"varint,4,opt,name=reaction,proto3,enum=manifold.v1.FaultReaction" json:"reaction,omitempty"`
 	// With FAULT_REACTION_BLOCK, the modes and actuators that must not move. An
 	// actuator's name followed by + or - blocks that direction alone.
-	Blocks        []string `protobuf:"bytes,5,rep,name=blocks,proto3" json:"blocks,omitempty"`
-	Value         *float64 `protobuf:"fixed64,6,opt,name=value,proto3,oneof" json:"value,omitempty"`
-	Limit         *float64 `protobuf:"fixed64,7,opt,name=limit,proto3,oneof" json:"limit,omitempty"`
-	Unit          string   `protobuf:"bytes,8,opt,name=unit,proto3" json:"unit,omitempty"`
-	Meaning       string   `protobuf:"bytes,9,opt,name=meaning,proto3" json:"meaning,omitempty"`
-	Cure          string   `protobuf:"bytes,10,opt,name=cure,proto3" json:"cure,omitempty"`
+	Blocks []string `protobuf:"bytes,5,rep,name=blocks,proto3" json:"blocks,omitempty"`
+	// The reading when it was raised, and the limit that it passed or nears.
+	Value     *float64      `protobuf:"fixed64,6,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	Limit     *float64      `protobuf:"fixed64,7,opt,name=limit,proto3,oneof" json:"limit,omitempty"`
+	Unit      string        `protobuf:"bytes,8,opt,name=unit,proto3" json:"unit,omitempty"`
+	Meaning   string        `protobuf:"bytes,9,opt,name=meaning,proto3" json:"meaning,omitempty"`
+	Cure      string        `protobuf:"bytes,10,opt,name=cure,proto3" json:"cure,omitempty"`
+	MeaningRu string        `protobuf:"bytes,11,opt,name=meaning_ru,json=meaningRu,proto3" json:"meaning_ru,omitempty"`
+	CureRu    string        `protobuf:"bytes,12,opt,name=cure_ru,json=cureRu,proto3" json:"cure_ru,omitempty"`
+	Severity  FaultSeverity `protobuf:"varint,13,opt,name=severity,proto3,enum=manifold.v1.FaultSeverity" json:"severity,omitempty"`
+	Area      string        `protobuf:"bytes,14,opt,name=area,proto3" json:"area,omitempty"`
+	// It is set in the vector.
+	Active bool `protobuf:"varint,15,opt,name=active,proto3" json:"active,omitempty"`
+	// Its cause has gone, and only the latch holds it until it is acknowledged.
+	Latched      bool `protobuf:"varint,16,opt,name=latched,proto3" json:"latched,omitempty"`
+	Acknowledged bool `protobuf:"varint,17,opt,name=acknowledged,proto3" json:"acknowledged,omitempty"`
+	// Its source has no reading now.
+	ReadingMissing bool `protobuf:"varint,18,opt,name=reading_missing,json=readingMissing,proto3" json:"reading_missing,omitempty"`
+	// What its device said about it, if anything.
+	Detail string `protobuf:"bytes,19,opt,name=detail,proto3" json:"detail,omitempty"`
+	// Wall-clock times, for people only: when it was first ever raised, when it
+	// was last raised, and when the cause of that began, which is earlier by the delay.
+	FirstUnixMs int64 `protobuf:"varint,20,opt,name=first_unix_ms,json=firstUnixMs,proto3" json:"first_unix_ms,omitempty"`
+	LastUnixMs  int64 `protobuf:"varint,21,opt,name=last_unix_ms,json=lastUnixMs,proto3" json:"last_unix_ms,omitempty"`
+	BeganUnixMs int64 `protobuf:"varint,22,opt,name=began_unix_ms,json=beganUnixMs,proto3" json:"began_unix_ms,omitempty"`
+	// Times that it was raised.
+	Count uint64 `protobuf:"varint,23,opt,name=count,proto3" json:"count,omitempty"`
+	// Times that its cause came and went within the delay.
+	Glitches         uint64 `protobuf:"varint,24,opt,name=glitches,proto3" json:"glitches,omitempty"`
+	LastGlitchUnixMs int64  `protobuf:"varint,25,opt,name=last_glitch_unix_ms,json=lastGlitchUnixMs,proto3" json:"last_glitch_unix_ms,omitempty"`
+	// Faults that came together share a cascade; the one that began earliest is first.
+	Cascade uint64 `protobuf:"varint,26,opt,name=cascade,proto3" json:"cascade,omitempty"`
+	First   bool   `protobuf:"varint,27,opt,name=first,proto3" json:"first,omitempty"`
+	// For an early warning, the time until the limit at the present rate.
+	TimeLeftS *float64 `protobuf:"fixed64,28,opt,name=time_left_s,json=timeLeftS,proto3,oneof" json:"time_left_s,omitempty"`
+	// With FAULT_REACTION_SLOW.
+	SpeedLimitPercent *float64 `protobuf:"fixed64,29,opt,name=speed_limit_percent,json=speedLimitPercent,proto3,oneof" json:"speed_limit_percent,omitempty"`
+	// The machine's readings when it was last raised.
+	Readings      []*FaultReading `protobuf:"bytes,30,rep,name=readings,proto3" json:"readings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -279,19 +534,1050 @@ func (x *Fault) GetCure() string {
 	return ""
 }
 
+func (x *Fault) GetMeaningRu() string {
+	if x != nil {
+		return x.MeaningRu
+	}
+	return ""
+}
+
+func (x *Fault) GetCureRu() string {
+	if x != nil {
+		return x.CureRu
+	}
+	return ""
+}
+
+func (x *Fault) GetSeverity() FaultSeverity {
+	if x != nil {
+		return x.Severity
+	}
+	return FaultSeverity_FAULT_SEVERITY_UNSPECIFIED
+}
+
+func (x *Fault) GetArea() string {
+	if x != nil {
+		return x.Area
+	}
+	return ""
+}
+
+func (x *Fault) GetActive() bool {
+	if x != nil {
+		return x.Active
+	}
+	return false
+}
+
+func (x *Fault) GetLatched() bool {
+	if x != nil {
+		return x.Latched
+	}
+	return false
+}
+
+func (x *Fault) GetAcknowledged() bool {
+	if x != nil {
+		return x.Acknowledged
+	}
+	return false
+}
+
+func (x *Fault) GetReadingMissing() bool {
+	if x != nil {
+		return x.ReadingMissing
+	}
+	return false
+}
+
+func (x *Fault) GetDetail() string {
+	if x != nil {
+		return x.Detail
+	}
+	return ""
+}
+
+func (x *Fault) GetFirstUnixMs() int64 {
+	if x != nil {
+		return x.FirstUnixMs
+	}
+	return 0
+}
+
+func (x *Fault) GetLastUnixMs() int64 {
+	if x != nil {
+		return x.LastUnixMs
+	}
+	return 0
+}
+
+func (x *Fault) GetBeganUnixMs() int64 {
+	if x != nil {
+		return x.BeganUnixMs
+	}
+	return 0
+}
+
+func (x *Fault) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Fault) GetGlitches() uint64 {
+	if x != nil {
+		return x.Glitches
+	}
+	return 0
+}
+
+func (x *Fault) GetLastGlitchUnixMs() int64 {
+	if x != nil {
+		return x.LastGlitchUnixMs
+	}
+	return 0
+}
+
+func (x *Fault) GetCascade() uint64 {
+	if x != nil {
+		return x.Cascade
+	}
+	return 0
+}
+
+func (x *Fault) GetFirst() bool {
+	if x != nil {
+		return x.First
+	}
+	return false
+}
+
+func (x *Fault) GetTimeLeftS() float64 {
+	if x != nil && x.TimeLeftS != nil {
+		return *x.TimeLeftS
+	}
+	return 0
+}
+
+func (x *Fault) GetSpeedLimitPercent() float64 {
+	if x != nil && x.SpeedLimitPercent != nil {
+		return *x.SpeedLimitPercent
+	}
+	return 0
+}
+
+func (x *Fault) GetReadings() []*FaultReading {
+	if x != nil {
+		return x.Readings
+	}
+	return nil
+}
+
+type FaultReading struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Value         *float64               `protobuf:"fixed64,2,opt,name=value,proto3,oneof" json:"value,omitempty"`
+	Unit          string                 `protobuf:"bytes,3,opt,name=unit,proto3" json:"unit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultReading) Reset() {
+	*x = FaultReading{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultReading) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultReading) ProtoMessage() {}
+
+func (x *FaultReading) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultReading.ProtoReflect.Descriptor instead.
+func (*FaultReading) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *FaultReading) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FaultReading) GetValue() float64 {
+	if x != nil && x.Value != nil {
+		return *x.Value
+	}
+	return 0
+}
+
+func (x *FaultReading) GetUnit() string {
+	if x != nil {
+		return x.Unit
+	}
+	return ""
+}
+
+// One change, as it is published and as the history keeps it.
+type FaultEvent struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Counts up across restarts.
+	Sequence   uint64         `protobuf:"varint,1,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Kind       FaultEventKind `protobuf:"varint,2,opt,name=kind,proto3,enum=manifold.v1.FaultEventKind" json:"kind,omitempty"`
+	TimeUnixMs int64          `protobuf:"varint,3,opt,name=time_unix_ms,json=timeUnixMs,proto3" json:"time_unix_ms,omitempty"`
+	// The fault after the change; only a raised one carries readings. Missing for a start.
+	Fault *Fault `protobuf:"bytes,4,opt,name=fault,proto3" json:"fault,omitempty"`
+	// The vector after the change.
+	Vector uint64 `protobuf:"varint,5,opt,name=vector,proto3" json:"vector,omitempty"`
+	// Who acknowledged, or what else there is to say.
+	Note string `protobuf:"bytes,6,opt,name=note,proto3" json:"note,omitempty"`
+	// The controller's mode, with ", armed" if it was; empty if it was not heard.
+	Mode          string `protobuf:"bytes,7,opt,name=mode,proto3" json:"mode,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultEvent) Reset() {
+	*x = FaultEvent{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultEvent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultEvent) ProtoMessage() {}
+
+func (x *FaultEvent) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultEvent.ProtoReflect.Descriptor instead.
+func (*FaultEvent) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *FaultEvent) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *FaultEvent) GetKind() FaultEventKind {
+	if x != nil {
+		return x.Kind
+	}
+	return FaultEventKind_FAULT_EVENT_KIND_UNSPECIFIED
+}
+
+func (x *FaultEvent) GetTimeUnixMs() int64 {
+	if x != nil {
+		return x.TimeUnixMs
+	}
+	return 0
+}
+
+func (x *FaultEvent) GetFault() *Fault {
+	if x != nil {
+		return x.Fault
+	}
+	return nil
+}
+
+func (x *FaultEvent) GetVector() uint64 {
+	if x != nil {
+		return x.Vector
+	}
+	return 0
+}
+
+func (x *FaultEvent) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *FaultEvent) GetMode() string {
+	if x != nil {
+		return x.Mode
+	}
+	return ""
+}
+
+// All that is known about the 64 bits.
+type FaultReport struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	State *FaultsState           `protobuf:"bytes,1,opt,name=state,proto3" json:"state,omitempty"`
+	// By bit, from 0.
+	Bits  []*FaultBit  `protobuf:"bytes,2,rep,name=bits,proto3" json:"bits,omitempty"`
+	Areas []*FaultArea `protobuf:"bytes,3,rep,name=areas,proto3" json:"areas,omitempty"`
+	// Every fault that is active, or has ever been raised or glitched, with its readings.
+	Faults        []*Fault `protobuf:"bytes,4,rep,name=faults,proto3" json:"faults,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultReport) Reset() {
+	*x = FaultReport{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultReport) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultReport) ProtoMessage() {}
+
+func (x *FaultReport) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultReport.ProtoReflect.Descriptor instead.
+func (*FaultReport) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *FaultReport) GetState() *FaultsState {
+	if x != nil {
+		return x.State
+	}
+	return nil
+}
+
+func (x *FaultReport) GetBits() []*FaultBit {
+	if x != nil {
+		return x.Bits
+	}
+	return nil
+}
+
+func (x *FaultReport) GetAreas() []*FaultArea {
+	if x != nil {
+		return x.Areas
+	}
+	return nil
+}
+
+func (x *FaultReport) GetFaults() []*Fault {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+type FaultBit struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Bit           uint32                 `protobuf:"varint,1,opt,name=bit,proto3" json:"bit,omitempty"`
+	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Status        FaultBitStatus         `protobuf:"varint,3,opt,name=status,proto3,enum=manifold.v1.FaultBitStatus" json:"status,omitempty"`
+	Sources       []string               `protobuf:"bytes,4,rep,name=sources,proto3" json:"sources,omitempty"`
+	Severity      FaultSeverity          `protobuf:"varint,5,opt,name=severity,proto3,enum=manifold.v1.FaultSeverity" json:"severity,omitempty"`
+	Area          string                 `protobuf:"bytes,6,opt,name=area,proto3" json:"area,omitempty"`
+	Reaction      FaultReaction          `protobuf:"varint,7,opt,name=reaction,proto3,enum=manifold.v1.FaultReaction" json:"reaction,omitempty"`
+	Latches       bool                   `protobuf:"varint,8,opt,name=latches,proto3" json:"latches,omitempty"`
+	Meaning       string                 `protobuf:"bytes,9,opt,name=meaning,proto3" json:"meaning,omitempty"`
+	Cure          string                 `protobuf:"bytes,10,opt,name=cure,proto3" json:"cure,omitempty"`
+	MeaningRu     string                 `protobuf:"bytes,11,opt,name=meaning_ru,json=meaningRu,proto3" json:"meaning_ru,omitempty"`
+	CureRu        string                 `protobuf:"bytes,12,opt,name=cure_ru,json=cureRu,proto3" json:"cure_ru,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultBit) Reset() {
+	*x = FaultBit{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultBit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultBit) ProtoMessage() {}
+
+func (x *FaultBit) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultBit.ProtoReflect.Descriptor instead.
+func (*FaultBit) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *FaultBit) GetBit() uint32 {
+	if x != nil {
+		return x.Bit
+	}
+	return 0
+}
+
+func (x *FaultBit) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FaultBit) GetStatus() FaultBitStatus {
+	if x != nil {
+		return x.Status
+	}
+	return FaultBitStatus_FAULT_BIT_STATUS_UNSPECIFIED
+}
+
+func (x *FaultBit) GetSources() []string {
+	if x != nil {
+		return x.Sources
+	}
+	return nil
+}
+
+func (x *FaultBit) GetSeverity() FaultSeverity {
+	if x != nil {
+		return x.Severity
+	}
+	return FaultSeverity_FAULT_SEVERITY_UNSPECIFIED
+}
+
+func (x *FaultBit) GetArea() string {
+	if x != nil {
+		return x.Area
+	}
+	return ""
+}
+
+func (x *FaultBit) GetReaction() FaultReaction {
+	if x != nil {
+		return x.Reaction
+	}
+	return FaultReaction_FAULT_REACTION_UNSPECIFIED
+}
+
+func (x *FaultBit) GetLatches() bool {
+	if x != nil {
+		return x.Latches
+	}
+	return false
+}
+
+func (x *FaultBit) GetMeaning() string {
+	if x != nil {
+		return x.Meaning
+	}
+	return ""
+}
+
+func (x *FaultBit) GetCure() string {
+	if x != nil {
+		return x.Cure
+	}
+	return ""
+}
+
+func (x *FaultBit) GetMeaningRu() string {
+	if x != nil {
+		return x.MeaningRu
+	}
+	return ""
+}
+
+func (x *FaultBit) GetCureRu() string {
+	if x != nil {
+		return x.CureRu
+	}
+	return ""
+}
+
+type FaultArea struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Name   string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	NameRu string                 `protobuf:"bytes,2,opt,name=name_ru,json=nameRu,proto3" json:"name_ru,omitempty"`
+	// Missing when none of its bits is monitored.
+	HealthPercent *float64 `protobuf:"fixed64,3,opt,name=health_percent,json=healthPercent,proto3,oneof" json:"health_percent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultArea) Reset() {
+	*x = FaultArea{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultArea) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultArea) ProtoMessage() {}
+
+func (x *FaultArea) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultArea.ProtoReflect.Descriptor instead.
+func (*FaultArea) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *FaultArea) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FaultArea) GetNameRu() string {
+	if x != nil {
+		return x.NameRu
+	}
+	return ""
+}
+
+func (x *FaultArea) GetHealthPercent() float64 {
+	if x != nil && x.HealthPercent != nil {
+		return *x.HealthPercent
+	}
+	return 0
+}
+
+// Acknowledges faults, and so releases the latches of those whose cause has gone.
+type FaultAck struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Names of bits; none means all.
+	Names []string `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	// Also set their glitch counts to zero, as after mending a connector.
+	Glitches      bool `protobuf:"varint,2,opt,name=glitches,proto3" json:"glitches,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultAck) Reset() {
+	*x = FaultAck{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultAck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultAck) ProtoMessage() {}
+
+func (x *FaultAck) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultAck.ProtoReflect.Descriptor instead.
+func (*FaultAck) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *FaultAck) GetNames() []string {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+func (x *FaultAck) GetGlitches() bool {
+	if x != nil {
+		return x.Glitches
+	}
+	return false
+}
+
+type FaultAckResult struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Released []*Fault               `protobuf:"bytes,1,rep,name=released,proto3" json:"released,omitempty"`
+	// Those that stay, because their cause is there or their reading is missing.
+	Remaining     []*Fault `protobuf:"bytes,2,rep,name=remaining,proto3" json:"remaining,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultAckResult) Reset() {
+	*x = FaultAckResult{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultAckResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultAckResult) ProtoMessage() {}
+
+func (x *FaultAckResult) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultAckResult.ProtoReflect.Descriptor instead.
+func (*FaultAckResult) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *FaultAckResult) GetReleased() []*Fault {
+	if x != nil {
+		return x.Released
+	}
+	return nil
+}
+
+func (x *FaultAckResult) GetRemaining() []*Fault {
+	if x != nil {
+		return x.Remaining
+	}
+	return nil
+}
+
+// Asks for the newest events that match.
+type FaultHistoryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 100 if 0; at most 1000.
+	Limit uint32 `protobuf:"varint,1,opt,name=limit,proto3" json:"limit,omitempty"`
+	// Only events before this one, to page back; 0 for the newest.
+	BeforeSequence uint64 `protobuf:"varint,2,opt,name=before_sequence,json=beforeSequence,proto3" json:"before_sequence,omitempty"`
+	SinceUnixMs    int64  `protobuf:"varint,3,opt,name=since_unix_ms,json=sinceUnixMs,proto3" json:"since_unix_ms,omitempty"`
+	// Names of bits; none means all.
+	Names         []string `protobuf:"bytes,4,rep,name=names,proto3" json:"names,omitempty"`
+	WithReadings  bool     `protobuf:"varint,5,opt,name=with_readings,json=withReadings,proto3" json:"with_readings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultHistoryRequest) Reset() {
+	*x = FaultHistoryRequest{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultHistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultHistoryRequest) ProtoMessage() {}
+
+func (x *FaultHistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultHistoryRequest.ProtoReflect.Descriptor instead.
+func (*FaultHistoryRequest) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *FaultHistoryRequest) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *FaultHistoryRequest) GetBeforeSequence() uint64 {
+	if x != nil {
+		return x.BeforeSequence
+	}
+	return 0
+}
+
+func (x *FaultHistoryRequest) GetSinceUnixMs() int64 {
+	if x != nil {
+		return x.SinceUnixMs
+	}
+	return 0
+}
+
+func (x *FaultHistoryRequest) GetNames() []string {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+func (x *FaultHistoryRequest) GetWithReadings() bool {
+	if x != nil {
+		return x.WithReadings
+	}
+	return false
+}
+
+type FaultHistory struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Oldest first.
+	Events []*FaultEvent `protobuf:"bytes,1,rep,name=events,proto3" json:"events,omitempty"`
+	// Older events match too.
+	More          bool `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultHistory) Reset() {
+	*x = FaultHistory{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultHistory) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultHistory) ProtoMessage() {}
+
+func (x *FaultHistory) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultHistory.ProtoReflect.Descriptor instead.
+func (*FaultHistory) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *FaultHistory) GetEvents() []*FaultEvent {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+func (x *FaultHistory) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+// What the rules saw and decided, so that a recording replays exactly.
+type FaultsJournal struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Changes with each start of the service, and counts its journals from 1.
+	StartedNs int64  `protobuf:"varint,1,opt,name=started_ns,json=startedNs,proto3" json:"started_ns,omitempty"`
+	Sequence  uint64 `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	// The rules' memory before the first step, every few seconds.
+	Checkpoint    *FaultsCheckpoint `protobuf:"bytes,3,opt,name=checkpoint,proto3" json:"checkpoint,omitempty"`
+	Steps         []*FaultsStep     `protobuf:"bytes,4,rep,name=steps,proto3" json:"steps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultsJournal) Reset() {
+	*x = FaultsJournal{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultsJournal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultsJournal) ProtoMessage() {}
+
+func (x *FaultsJournal) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultsJournal.ProtoReflect.Descriptor instead.
+func (*FaultsJournal) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *FaultsJournal) GetStartedNs() int64 {
+	if x != nil {
+		return x.StartedNs
+	}
+	return 0
+}
+
+func (x *FaultsJournal) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *FaultsJournal) GetCheckpoint() *FaultsCheckpoint {
+	if x != nil {
+		return x.Checkpoint
+	}
+	return nil
+}
+
+func (x *FaultsJournal) GetSteps() []*FaultsStep {
+	if x != nil {
+		return x.Steps
+	}
+	return nil
+}
+
+type FaultsCheckpoint struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Steps refer to inputs by their place in this list.
+	InputNames []string `protobuf:"bytes,1,rep,name=input_names,json=inputNames,proto3" json:"input_names,omitempty"`
+	// Each input's value; NaN is missing.
+	Values []float64 `protobuf:"fixed64,2,rep,packed,name=values,proto3" json:"values,omitempty"`
+	// JSON.
+	Memory        []byte            `protobuf:"bytes,3,opt,name=memory,proto3" json:"memory,omitempty"`
+	Results       map[string]string `protobuf:"bytes,4,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultsCheckpoint) Reset() {
+	*x = FaultsCheckpoint{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultsCheckpoint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultsCheckpoint) ProtoMessage() {}
+
+func (x *FaultsCheckpoint) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultsCheckpoint.ProtoReflect.Descriptor instead.
+func (*FaultsCheckpoint) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *FaultsCheckpoint) GetInputNames() []string {
+	if x != nil {
+		return x.InputNames
+	}
+	return nil
+}
+
+func (x *FaultsCheckpoint) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *FaultsCheckpoint) GetMemory() []byte {
+	if x != nil {
+		return x.Memory
+	}
+	return nil
+}
+
+func (x *FaultsCheckpoint) GetResults() map[string]string {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+type FaultsStep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Since the step before, or for a journal's first step the monotonic time itself.
+	AfterNs int64 `protobuf:"varint,1,opt,name=after_ns,json=afterNs,proto3" json:"after_ns,omitempty"`
+	// The inputs that changed, and their new values.
+	Inputs []uint32  `protobuf:"varint,2,rep,packed,name=inputs,proto3" json:"inputs,omitempty"`
+	Values []float64 `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
+	Ack    *FaultAck `protobuf:"bytes,4,opt,name=ack,proto3" json:"ack,omitempty"`
+	// The results that changed.
+	Results       map[string]string `protobuf:"bytes,5,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FaultsStep) Reset() {
+	*x = FaultsStep{}
+	mi := &file_manifold_v1_faults_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FaultsStep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FaultsStep) ProtoMessage() {}
+
+func (x *FaultsStep) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_faults_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FaultsStep.ProtoReflect.Descriptor instead.
+func (*FaultsStep) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_faults_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *FaultsStep) GetAfterNs() int64 {
+	if x != nil {
+		return x.AfterNs
+	}
+	return 0
+}
+
+func (x *FaultsStep) GetInputs() []uint32 {
+	if x != nil {
+		return x.Inputs
+	}
+	return nil
+}
+
+func (x *FaultsStep) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *FaultsStep) GetAck() *FaultAck {
+	if x != nil {
+		return x.Ack
+	}
+	return nil
+}
+
+func (x *FaultsStep) GetResults() map[string]string {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
 var File_manifold_v1_faults_proto protoreflect.FileDescriptor
 
 const file_manifold_v1_faults_proto_rawDesc = "" +
 	"\n" +
-	"\x18manifold/v1/faults.proto\x12\vmanifold.v1\"\xd3\x01\n" +
+	"\x18manifold/v1/faults.proto\x12\vmanifold.v1\"\xf7\x02\n" +
 	"\vFaultsState\x12\x16\n" +
 	"\x06vector\x18\x01 \x01(\x04R\x06vector\x12*\n" +
 	"\x06active\x18\x02 \x03(\v2\x12.manifold.v1.FaultR\x06active\x12\x12\n" +
 	"\x04stop\x18\x03 \x01(\bR\x04stop\x12\x1f\n" +
 	"\vstop_engine\x18\x04 \x01(\bR\n" +
 	"stopEngine\x123\n" +
-	"\x13speed_limit_percent\x18\x05 \x01(\x01H\x00R\x11speedLimitPercent\x88\x01\x01B\x16\n" +
-	"\x14_speed_limit_percent\"\xa1\x02\n" +
+	"\x13speed_limit_percent\x18\x05 \x01(\x01H\x00R\x11speedLimitPercent\x88\x01\x01\x12\x1c\n" +
+	"\tmonitored\x18\x06 \x01(\x04R\tmonitored\x12\x18\n" +
+	"\aunknown\x18\a \x01(\x04R\aunknown\x12%\n" +
+	"\x0ehealth_percent\x18\b \x01(\x01R\rhealthPercent\x12\x1a\n" +
+	"\bsequence\x18\t \x01(\x04R\bsequence\x12'\n" +
+	"\x0fstored_sequence\x18\n" +
+	" \x01(\x04R\x0estoredSequenceB\x16\n" +
+	"\x14_speed_limit_percent\"\xf0\a\n" +
 	"\x05Fault\x12\x10\n" +
 	"\x03bit\x18\x01 \x01(\rR\x03bit\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -303,16 +1589,142 @@ const file_manifold_v1_faults_proto_rawDesc = "" +
 	"\x04unit\x18\b \x01(\tR\x04unit\x12\x18\n" +
 	"\ameaning\x18\t \x01(\tR\ameaning\x12\x12\n" +
 	"\x04cure\x18\n" +
-	" \x01(\tR\x04cureB\b\n" +
+	" \x01(\tR\x04cure\x12\x1d\n" +
+	"\n" +
+	"meaning_ru\x18\v \x01(\tR\tmeaningRu\x12\x17\n" +
+	"\acure_ru\x18\f \x01(\tR\x06cureRu\x126\n" +
+	"\bseverity\x18\r \x01(\x0e2\x1a.manifold.v1.FaultSeverityR\bseverity\x12\x12\n" +
+	"\x04area\x18\x0e \x01(\tR\x04area\x12\x16\n" +
+	"\x06active\x18\x0f \x01(\bR\x06active\x12\x18\n" +
+	"\alatched\x18\x10 \x01(\bR\alatched\x12\"\n" +
+	"\facknowledged\x18\x11 \x01(\bR\facknowledged\x12'\n" +
+	"\x0freading_missing\x18\x12 \x01(\bR\x0ereadingMissing\x12\x16\n" +
+	"\x06detail\x18\x13 \x01(\tR\x06detail\x12\"\n" +
+	"\rfirst_unix_ms\x18\x14 \x01(\x03R\vfirstUnixMs\x12 \n" +
+	"\flast_unix_ms\x18\x15 \x01(\x03R\n" +
+	"lastUnixMs\x12\"\n" +
+	"\rbegan_unix_ms\x18\x16 \x01(\x03R\vbeganUnixMs\x12\x14\n" +
+	"\x05count\x18\x17 \x01(\x04R\x05count\x12\x1a\n" +
+	"\bglitches\x18\x18 \x01(\x04R\bglitches\x12-\n" +
+	"\x13last_glitch_unix_ms\x18\x19 \x01(\x03R\x10lastGlitchUnixMs\x12\x18\n" +
+	"\acascade\x18\x1a \x01(\x04R\acascade\x12\x14\n" +
+	"\x05first\x18\x1b \x01(\bR\x05first\x12#\n" +
+	"\vtime_left_s\x18\x1c \x01(\x01H\x02R\ttimeLeftS\x88\x01\x01\x123\n" +
+	"\x13speed_limit_percent\x18\x1d \x01(\x01H\x03R\x11speedLimitPercent\x88\x01\x01\x125\n" +
+	"\breadings\x18\x1e \x03(\v2\x19.manifold.v1.FaultReadingR\breadingsB\b\n" +
 	"\x06_valueB\b\n" +
-	"\x06_limit*\xb4\x01\n" +
+	"\x06_limitB\x0e\n" +
+	"\f_time_left_sB\x16\n" +
+	"\x14_speed_limit_percent\"[\n" +
+	"\fFaultReading\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x19\n" +
+	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x12\n" +
+	"\x04unit\x18\x03 \x01(\tR\x04unitB\b\n" +
+	"\x06_value\"\xe5\x01\n" +
+	"\n" +
+	"FaultEvent\x12\x1a\n" +
+	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12/\n" +
+	"\x04kind\x18\x02 \x01(\x0e2\x1b.manifold.v1.FaultEventKindR\x04kind\x12 \n" +
+	"\ftime_unix_ms\x18\x03 \x01(\x03R\n" +
+	"timeUnixMs\x12(\n" +
+	"\x05fault\x18\x04 \x01(\v2\x12.manifold.v1.FaultR\x05fault\x12\x16\n" +
+	"\x06vector\x18\x05 \x01(\x04R\x06vector\x12\x12\n" +
+	"\x04note\x18\x06 \x01(\tR\x04note\x12\x12\n" +
+	"\x04mode\x18\a \x01(\tR\x04mode\"\xc2\x01\n" +
+	"\vFaultReport\x12.\n" +
+	"\x05state\x18\x01 \x01(\v2\x18.manifold.v1.FaultsStateR\x05state\x12)\n" +
+	"\x04bits\x18\x02 \x03(\v2\x15.manifold.v1.FaultBitR\x04bits\x12,\n" +
+	"\x05areas\x18\x03 \x03(\v2\x16.manifold.v1.FaultAreaR\x05areas\x12*\n" +
+	"\x06faults\x18\x04 \x03(\v2\x12.manifold.v1.FaultR\x06faults\"\x83\x03\n" +
+	"\bFaultBit\x12\x10\n" +
+	"\x03bit\x18\x01 \x01(\rR\x03bit\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x123\n" +
+	"\x06status\x18\x03 \x01(\x0e2\x1b.manifold.v1.FaultBitStatusR\x06status\x12\x18\n" +
+	"\asources\x18\x04 \x03(\tR\asources\x126\n" +
+	"\bseverity\x18\x05 \x01(\x0e2\x1a.manifold.v1.FaultSeverityR\bseverity\x12\x12\n" +
+	"\x04area\x18\x06 \x01(\tR\x04area\x126\n" +
+	"\breaction\x18\a \x01(\x0e2\x1a.manifold.v1.FaultReactionR\breaction\x12\x18\n" +
+	"\alatches\x18\b \x01(\bR\alatches\x12\x18\n" +
+	"\ameaning\x18\t \x01(\tR\ameaning\x12\x12\n" +
+	"\x04cure\x18\n" +
+	" \x01(\tR\x04cure\x12\x1d\n" +
+	"\n" +
+	"meaning_ru\x18\v \x01(\tR\tmeaningRu\x12\x17\n" +
+	"\acure_ru\x18\f \x01(\tR\x06cureRu\"w\n" +
+	"\tFaultArea\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
+	"\aname_ru\x18\x02 \x01(\tR\x06nameRu\x12*\n" +
+	"\x0ehealth_percent\x18\x03 \x01(\x01H\x00R\rhealthPercent\x88\x01\x01B\x11\n" +
+	"\x0f_health_percent\"<\n" +
+	"\bFaultAck\x12\x14\n" +
+	"\x05names\x18\x01 \x03(\tR\x05names\x12\x1a\n" +
+	"\bglitches\x18\x02 \x01(\bR\bglitches\"r\n" +
+	"\x0eFaultAckResult\x12.\n" +
+	"\breleased\x18\x01 \x03(\v2\x12.manifold.v1.FaultR\breleased\x120\n" +
+	"\tremaining\x18\x02 \x03(\v2\x12.manifold.v1.FaultR\tremaining\"\xb3\x01\n" +
+	"\x13FaultHistoryRequest\x12\x14\n" +
+	"\x05limit\x18\x01 \x01(\rR\x05limit\x12'\n" +
+	"\x0fbefore_sequence\x18\x02 \x01(\x04R\x0ebeforeSequence\x12\"\n" +
+	"\rsince_unix_ms\x18\x03 \x01(\x03R\vsinceUnixMs\x12\x14\n" +
+	"\x05names\x18\x04 \x03(\tR\x05names\x12#\n" +
+	"\rwith_readings\x18\x05 \x01(\bR\fwithReadings\"S\n" +
+	"\fFaultHistory\x12/\n" +
+	"\x06events\x18\x01 \x03(\v2\x17.manifold.v1.FaultEventR\x06events\x12\x12\n" +
+	"\x04more\x18\x02 \x01(\bR\x04more\"\xb8\x01\n" +
+	"\rFaultsJournal\x12\x1d\n" +
+	"\n" +
+	"started_ns\x18\x01 \x01(\x03R\tstartedNs\x12\x1a\n" +
+	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12=\n" +
+	"\n" +
+	"checkpoint\x18\x03 \x01(\v2\x1d.manifold.v1.FaultsCheckpointR\n" +
+	"checkpoint\x12-\n" +
+	"\x05steps\x18\x04 \x03(\v2\x17.manifold.v1.FaultsStepR\x05steps\"\xe5\x01\n" +
+	"\x10FaultsCheckpoint\x12\x1f\n" +
+	"\vinput_names\x18\x01 \x03(\tR\n" +
+	"inputNames\x12\x16\n" +
+	"\x06values\x18\x02 \x03(\x01R\x06values\x12\x16\n" +
+	"\x06memory\x18\x03 \x01(\fR\x06memory\x12D\n" +
+	"\aresults\x18\x04 \x03(\v2*.manifold.v1.FaultsCheckpoint.ResultsEntryR\aresults\x1a:\n" +
+	"\fResultsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfc\x01\n" +
+	"\n" +
+	"FaultsStep\x12\x19\n" +
+	"\bafter_ns\x18\x01 \x01(\x03R\aafterNs\x12\x16\n" +
+	"\x06inputs\x18\x02 \x03(\rR\x06inputs\x12\x16\n" +
+	"\x06values\x18\x03 \x03(\x01R\x06values\x12'\n" +
+	"\x03ack\x18\x04 \x01(\v2\x15.manifold.v1.FaultAckR\x03ack\x12>\n" +
+	"\aresults\x18\x05 \x03(\v2$.manifold.v1.FaultsStep.ResultsEntryR\aresults\x1a:\n" +
+	"\fResultsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01*\xb4\x01\n" +
 	"\rFaultReaction\x12\x1e\n" +
 	"\x1aFAULT_REACTION_UNSPECIFIED\x10\x00\x12\x17\n" +
 	"\x13FAULT_REACTION_WARN\x10\x01\x12\x17\n" +
 	"\x13FAULT_REACTION_SLOW\x10\x02\x12\x18\n" +
 	"\x14FAULT_REACTION_BLOCK\x10\x03\x12\x17\n" +
 	"\x13FAULT_REACTION_STOP\x10\x04\x12\x1e\n" +
-	"\x1aFAULT_REACTION_STOP_ENGINE\x10\x05B'Z%manifold/proto/manifold/v1;manifoldv1b\x06proto3"
+	"\x1aFAULT_REACTION_STOP_ENGINE\x10\x05*\x9f\x01\n" +
+	"\rFaultSeverity\x12\x1e\n" +
+	"\x1aFAULT_SEVERITY_UNSPECIFIED\x10\x00\x12\x19\n" +
+	"\x15FAULT_SEVERITY_NOTICE\x10\x01\x12\x1a\n" +
+	"\x16FAULT_SEVERITY_WARNING\x10\x02\x12\x1a\n" +
+	"\x16FAULT_SEVERITY_SERIOUS\x10\x03\x12\x1b\n" +
+	"\x17FAULT_SEVERITY_CRITICAL\x10\x04*\xcc\x01\n" +
+	"\x0eFaultEventKind\x12 \n" +
+	"\x1cFAULT_EVENT_KIND_UNSPECIFIED\x10\x00\x12\x1b\n" +
+	"\x17FAULT_EVENT_KIND_RAISED\x10\x01\x12\x1c\n" +
+	"\x18FAULT_EVENT_KIND_LATCHED\x10\x02\x12\x1c\n" +
+	"\x18FAULT_EVENT_KIND_CLEARED\x10\x03\x12!\n" +
+	"\x1dFAULT_EVENT_KIND_ACKNOWLEDGED\x10\x04\x12\x1c\n" +
+	"\x18FAULT_EVENT_KIND_STARTED\x10\x05*\xc8\x01\n" +
+	"\x0eFaultBitStatus\x12 \n" +
+	"\x1cFAULT_BIT_STATUS_UNSPECIFIED\x10\x00\x12\"\n" +
+	"\x1eFAULT_BIT_STATUS_NOT_MONITORED\x10\x01\x12\x17\n" +
+	"\x13FAULT_BIT_STATUS_OK\x10\x02\x12\x1c\n" +
+	"\x18FAULT_BIT_STATUS_UNKNOWN\x10\x03\x12\x1b\n" +
+	"\x17FAULT_BIT_STATUS_ACTIVE\x10\x04\x12\x1c\n" +
+	"\x18FAULT_BIT_STATUS_LATCHED\x10\x05B'Z%manifold/proto/manifold/v1;manifoldv1b\x06proto3"
 
 var (
 	file_manifold_v1_faults_proto_rawDescOnce sync.Once
@@ -326,21 +1738,57 @@ func file_manifold_v1_faults_proto_rawDescGZIP() []byte {
 	return file_manifold_v1_faults_proto_rawDescData
 }
 
-var file_manifold_v1_faults_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_manifold_v1_faults_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_manifold_v1_faults_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_manifold_v1_faults_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_manifold_v1_faults_proto_goTypes = []any{
-	(FaultReaction)(0),  // 0: manifold.v1.FaultReaction
-	(*FaultsState)(nil), // 1: manifold.v1.FaultsState
-	(*Fault)(nil),       // 2: manifold.v1.Fault
+	(FaultReaction)(0),          // 0: manifold.v1.FaultReaction
+	(FaultSeverity)(0),          // 1: manifold.v1.FaultSeverity
+	(FaultEventKind)(0),         // 2: manifold.v1.FaultEventKind
+	(FaultBitStatus)(0),         // 3: manifold.v1.FaultBitStatus
+	(*FaultsState)(nil),         // 4: manifold.v1.FaultsState
+	(*Fault)(nil),               // 5: manifold.v1.Fault
+	(*FaultReading)(nil),        // 6: manifold.v1.FaultReading
+	(*FaultEvent)(nil),          // 7: manifold.v1.FaultEvent
+	(*FaultReport)(nil),         // 8: manifold.v1.FaultReport
+	(*FaultBit)(nil),            // 9: manifold.v1.FaultBit
+	(*FaultArea)(nil),           // 10: manifold.v1.FaultArea
+	(*FaultAck)(nil),            // 11: manifold.v1.FaultAck
+	(*FaultAckResult)(nil),      // 12: manifold.v1.FaultAckResult
+	(*FaultHistoryRequest)(nil), // 13: manifold.v1.FaultHistoryRequest
+	(*FaultHistory)(nil),        // 14: manifold.v1.FaultHistory
+	(*FaultsJournal)(nil),       // 15: manifold.v1.FaultsJournal
+	(*FaultsCheckpoint)(nil),    // 16: manifold.v1.FaultsCheckpoint
+	(*FaultsStep)(nil),          // 17: manifold.v1.FaultsStep
+	nil,                         // 18: manifold.v1.FaultsCheckpoint.ResultsEntry
+	nil,                         // 19: manifold.v1.FaultsStep.ResultsEntry
 }
 var file_manifold_v1_faults_proto_depIdxs = []int32{
-	2, // 0: manifold.v1.FaultsState.active:type_name -> manifold.v1.Fault
-	0, // 1: manifold.v1.Fault.reaction:type_name -> manifold.v1.FaultReaction
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	5,  // 0: manifold.v1.FaultsState.active:type_name -> manifold.v1.Fault
+	0,  // 1: manifold.v1.Fault.reaction:type_name -> manifold.v1.FaultReaction
+	1,  // 2: manifold.v1.Fault.severity:type_name -> manifold.v1.FaultSeverity
+	6,  // 3: manifold.v1.Fault.readings:type_name -> manifold.v1.FaultReading
+	2,  // 4: manifold.v1.FaultEvent.kind:type_name -> manifold.v1.FaultEventKind
+	5,  // 5: manifold.v1.FaultEvent.fault:type_name -> manifold.v1.Fault
+	4,  // 6: manifold.v1.FaultReport.state:type_name -> manifold.v1.FaultsState
+	9,  // 7: manifold.v1.FaultReport.bits:type_name -> manifold.v1.FaultBit
+	10, // 8: manifold.v1.FaultReport.areas:type_name -> manifold.v1.FaultArea
+	5,  // 9: manifold.v1.FaultReport.faults:type_name -> manifold.v1.Fault
+	3,  // 10: manifold.v1.FaultBit.status:type_name -> manifold.v1.FaultBitStatus
+	1,  // 11: manifold.v1.FaultBit.severity:type_name -> manifold.v1.FaultSeverity
+	0,  // 12: manifold.v1.FaultBit.reaction:type_name -> manifold.v1.FaultReaction
+	5,  // 13: manifold.v1.FaultAckResult.released:type_name -> manifold.v1.Fault
+	5,  // 14: manifold.v1.FaultAckResult.remaining:type_name -> manifold.v1.Fault
+	7,  // 15: manifold.v1.FaultHistory.events:type_name -> manifold.v1.FaultEvent
+	16, // 16: manifold.v1.FaultsJournal.checkpoint:type_name -> manifold.v1.FaultsCheckpoint
+	17, // 17: manifold.v1.FaultsJournal.steps:type_name -> manifold.v1.FaultsStep
+	18, // 18: manifold.v1.FaultsCheckpoint.results:type_name -> manifold.v1.FaultsCheckpoint.ResultsEntry
+	11, // 19: manifold.v1.FaultsStep.ack:type_name -> manifold.v1.FaultAck
+	19, // 20: manifold.v1.FaultsStep.results:type_name -> manifold.v1.FaultsStep.ResultsEntry
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_manifold_v1_faults_proto_init() }
@@ -350,13 +1798,15 @@ func file_manifold_v1_faults_proto_init() {
 	}
 	file_manifold_v1_faults_proto_msgTypes[0].OneofWrappers = []any{}
 	file_manifold_v1_faults_proto_msgTypes[1].OneofWrappers = []any{}
+	file_manifold_v1_faults_proto_msgTypes[2].OneofWrappers = []any{}
+	file_manifold_v1_faults_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_manifold_v1_faults_proto_rawDesc), len(file_manifold_v1_faults_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   2,
+			NumEnums:      4,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
