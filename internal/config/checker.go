@@ -120,6 +120,9 @@ func (c *Checker) unwired(field *string, kind string, names []string) {
 		c.Errorf(field, "%q is wired to nothing: no device is named %q; %s", clip(*field), clip(device), suggest.Cure(*field, names))
 		return
 	}
+	if c.Machine.Catalog.Device(device).Unknown {
+		return
+	}
 	var own []string
 	for _, name := range names {
 		if rest, ok := strings.CutPrefix(name, device+"."); ok {

@@ -20,6 +20,9 @@ type Device struct {
 	StaleAfter time.Duration
 	Inputs     []Input
 	Outputs    []Output
+	// Unknown marks a device whose own entry in the file is wrong, so that
+	// references to it add no errors of their own.
+	Unknown bool
 }
 
 // Input is one value in a device's state. A discrete one reads 0 or 1.

@@ -1,0 +1,50 @@
+package slavebus
+
+import (
+	"strings"
+
+	"manifold/internal/bus"
+	"manifold/internal/mono"
+	"manifold/internal/wiring"
+	pb "manifold/proto/manifold/v1"
+	"manifold/services/slavebus/avsuro"
+)
+
+// watchdog toggles an output while the control path is healthy. Blocks keep
+// their outputs when we are killed; a relay that needs these edges does not.
+type watchdog struct {
+	*Watchdog
+	healthyUntil mono.Time
+	high         bool
+	edgeAt       mono.Time
+}
+
+// newWatchdog returns nil, which does nothing, for a line that has none.
+func newWatchdog(m *master) *watchdog {
+	if m.Watchdog == nil {
+		return nil
+	}
+	w := &watchdog{Watchdog: m.Watchdog}
+	device, name, _ := strings.Cut(w.Output, ".")
+	for _, b := range m.blocks {
+		if o, err := b.output(name, 0); err == nil && string(b.Name) == device {
+			b.extra = func(c *avsuro.Command) { o.write(c, wiring.Level(w.high)) }
+		}
+	}
+	bus.Subscribe(m.inbox, bus.ControllerState, "", func(state bus.Msg[*pb.ControllerState]) {
+		if w.healthyUntil = 0; state.Data.Healthy {
+			w.healthyUntil = state.Stamp.Add(bus.ControllerState.StaleAfter())
+		}
+	})
+	return w
+}
+
+func (w *watchdog) update(now mono.Time, stopped bool) {
+	switch {
+	case w == nil:
+	case stopped || now >= w.healthyUntil:
+		w.high = false
+	case now.Sub(w.edgeAt) >= w.Toggle:
+		w.high, w.edgeAt = !w.high, now
+	}
+}
