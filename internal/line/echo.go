@@ -46,7 +46,7 @@ func (l *Line) learnEcho(h hearing) {
 			l.setEcho(echoPresent)
 		}
 	case h.copies > 0 || l.Echo == "true" || l.echo == echoAbsent:
-	case h.differing > 0 && h.noise == 0, h.silent && l.echo == echoUnknown:
+	case h.differing > 0 && h.garbled == 0, h.replies == 0 && h.garbled == 0 && l.echo == echoUnknown:
 		// Silence does not unlearn an echo, since a stalled adapter is silent too.
 		l.setEcho(echoAbsent)
 	}

@@ -117,18 +117,17 @@ func (l *Line) explainMiss(h hearing, cut bool) error {
 		return ErrCut
 	}
 	l.count(func(c *pb.LineCounters) {
-		if c.Timeouts++; h.noise > 0 {
+		if c.Timeouts++; h.garbled > 0 {
 			c.GarbledReplies++
 		}
 	})
-	if h.noise > 0 {
+	if h.garbled > 0 {
 		return ErrGarbled
 	}
 	return ErrSilent
 }
 
 func (l *Line) listen(r Request, deadline mono.Time, linger time.Duration) (h hearing, cut bool, err error) {
-	h.silent = true
 	latest := deadline.Add(4 * piecePatience)
 	l.input.arrived = mono.Now()
 	for {
@@ -171,12 +170,12 @@ type hearing struct {
 	mirrors bool
 	// partial means that the bytes end with what may be the start of a frame.
 	partial bool
-	silent  bool
-	noise   int
+	// noise counts the bytes of no frame, and garbled those that are not the 00 and FF of an idle line.
+	noise, garbled int
 }
 
 func hear(heard []byte, r Request, expectEcho bool) hearing {
-	h := hearing{silent: len(heard) == 0}
+	var h hearing
 	for len(heard) > 0 {
 		if bytes.HasPrefix(heard, r.Frame) {
 			h.mirrors = r.Reply(r.Frame) == len(r.Frame)
@@ -199,6 +198,9 @@ func hear(heard []byte, r Request, expectEcho bool) hearing {
 			continue
 		}
 		h.partial = h.partial || n == NeedMore || bytes.HasPrefix(r.Frame, heard)
+		if heard[0] != 0x00 && heard[0] != 0xFF {
+			h.garbled++
+		}
 		h.noise, heard = h.noise+1, heard[1:]
 	}
 	return h

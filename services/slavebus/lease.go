@@ -40,7 +40,10 @@ func (l *lease) command() avsuro.Command {
 
 // renew takes a command that is within its deadline.
 func (l *lease) renew(c avsuro.Command, start mono.Time, e bus.Envelope, now mono.Time) error {
-	l.expire(now)
+	// A renewal that was given in time counts, even if we were busy on the wire until after the old deadline.
+	if e.Stamp == 0 || e.Stamp >= l.until {
+		l.expire(now)
+	}
 	switch foreign := l.start != 0 && e.Session != l.holder; {
 	case start == 0:
 		if foreign {

@@ -14,9 +14,10 @@ import (
 // their outputs when we are killed; a relay that needs these edges does not.
 type watchdog struct {
 	*Watchdog
-	healthyUntil mono.Time
-	high         bool
-	edgeAt       mono.Time
+	// Healthy is a live controller, and a live fault service with no stopping fault.
+	controllerUntil, faultFreeUntil mono.Time
+	high                            bool
+	edgeAt                          mono.Time
 }
 
 // newWatchdog returns nil, which does nothing, for a line that has none.
@@ -31,9 +32,12 @@ func newWatchdog(m *master) *watchdog {
 			b.extra = func(c *avsuro.Command) { o.write(c, wiring.Level(w.high)) }
 		}
 	}
-	bus.Subscribe(m.inbox, bus.ControllerState, "", func(state bus.Msg[*pb.ControllerState]) {
-		if w.healthyUntil = 0; state.Data.Healthy {
-			w.healthyUntil = state.Stamp.Add(bus.ControllerState.StaleAfter())
+	m.inbox.Tap(m.env.Bus.Machine()+".state.controller", func(state bus.Envelope) {
+		w.controllerUntil = state.Stamp.Add(bus.FaultsState.StaleAfter())
+	})
+	bus.Subscribe(m.inbox, bus.FaultsState, "", func(state bus.Msg[*pb.FaultsState]) {
+		if w.faultFreeUntil = 0; !state.Data.Stop {
+			w.faultFreeUntil = state.Stamp.Add(bus.FaultsState.StaleAfter())
 		}
 	})
 	return w
@@ -42,7 +46,7 @@ func newWatchdog(m *master) *watchdog {
 func (w *watchdog) update(now mono.Time, stopped bool) {
 	switch {
 	case w == nil:
-	case stopped || now >= w.healthyUntil:
+	case stopped || now >= min(w.controllerUntil, w.faultFreeUntil):
 		w.high = false
 	case now.Sub(w.edgeAt) >= w.Toggle:
 		w.high, w.edgeAt = !w.high, now
