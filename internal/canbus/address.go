@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"manifold/internal/line"
 )
 
 // DefaultBaud is the speed of the serial link to an SLCAN adapter. USB adapters mostly ignore it.
@@ -40,6 +42,11 @@ func ParseAddress(text string) (Address, error) {
 		return Address{}, fmt.Errorf("%q names no port; write slcan:/dev/ttyACM0", text)
 	}
 	return address, nil
+}
+
+// LineSettings describes the serial line to an adapter.
+func (a Address) LineSettings() line.Settings {
+	return line.Settings{Endpoint: line.Endpoint{Port: a.Port, Baud: a.Baud}, Echo: "false"}
 }
 
 // Name is the interface or the port.

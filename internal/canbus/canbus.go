@@ -3,11 +3,14 @@
 package canbus
 
 import (
+	"context"
 	"errors"
 	"io"
-	"time"
 
 	"go.einride.tech/can"
+
+	"manifold/internal/line"
+	"manifold/internal/mono"
 )
 
 // Conn is an open CAN bus. One goroutine may Receive while another uses the rest.
@@ -17,7 +20,7 @@ type Conn interface {
 	Receive() (Event, error)
 	// Send queues a frame. Success does not mean that any node has taken it:
 	// a CAN controller repeats a frame until one does, or until Restart.
-	Send(f can.Frame, deadline time.Time) error
+	Send(f can.Frame) error
 	// Restart drops the frames that still wait to be sent, and ends bus-off.
 	// A bit rate other than 0 replaces the one in use.
 	Restart(bitrate int) error
@@ -34,6 +37,7 @@ var (
 type Event struct {
 	Frame   can.Frame
 	Trouble Trouble
+	At      mono.Time // when it arrived
 }
 
 // Trouble is what an adapter or controller reports about itself and the wire.
@@ -68,4 +72,45 @@ func (t Trouble) String() string {
 		"the interface is down",
 		"recovered",
 	}[t]
+}
+
+// Options say how to open a bus.
+type Options struct {
+	// Bitrate is in bit/s. A SocketCAN interface keeps its own.
+	Bitrate int
+	// ListenOnly makes Send fail. An adapter then does not even acknowledge
+	// frames; an interface does, unless it was itself set to listen-only.
+	ListenOnly bool
+	// Line, if set, is the closed line to an adapter's port. It is closed again
+	// with the Conn, and reports by its own hooks why it does not open.
+	Line *line.Line
+	// Device is the name under which Line traces the adapter's text.
+	Device string
+}
+
+// ErrPortClosed means that Options.Line did not open.
+var ErrPortClosed = errors.New("the adapter's port is not open")
+
+// Open opens the bus at an address.
+func Open(ctx context.Context, a Address, o Options) (Conn, error) {
+	if a.Interface != "" {
+		return openSocket(a.Interface, o.ListenOnly)
+	}
+	why := ErrPortClosed
+	if o.Line == nil {
+		problems := make(chan error, 1)
+		o.Line = line.New(a.LineSettings(), line.Hooks{Problem: func(err error) {
+			select {
+			case problems <- err:
+			default:
+			}
+		}})
+		if open, _ := o.Line.Connect(ctx); !open && len(problems) > 0 {
+			why = <-problems
+		}
+	}
+	if open, _ := o.Line.Connect(ctx); !open {
+		return nil, why
+	}
+	return openAdapter(o)
 }

@@ -11,10 +11,15 @@ import (
 	"go.einride.tech/can/pkg/candevice"
 	"go.einride.tech/can/pkg/socketcan"
 	"golang.org/x/sys/unix"
+
+	"manifold/internal/mono"
 )
 
-// kernelFrameBytes is the size of the kernel's struct can_frame.
-const kernelFrameBytes = 16
+const (
+	// kernelFrameBytes is the size of the kernel's struct can_frame.
+	kernelFrameBytes = 16
+	sendLimit        = 50 * time.Millisecond
+)
 
 // link is the part of a network interface that Restart needs.
 type link interface {
@@ -49,6 +54,12 @@ func openSocket(name string, listenOnly bool) (Conn, error) {
 }
 
 func (s *socket) Receive() (Event, error) {
+	event, err := s.read()
+	event.At = mono.Now()
+	return event, err
+}
+
+func (s *socket) read() (Event, error) {
 	n, err := s.conn.Read(s.buffer[:])
 	switch {
 	case errors.Is(err, unix.ENETDOWN):
@@ -93,7 +104,7 @@ func troubleOf(e socketcan.ErrorFrame) Trouble {
 	return ErrorFrame
 }
 
-func (s *socket) Send(f can.Frame, deadline time.Time) error {
+func (s *socket) Send(f can.Frame) error {
 	if s.listenOnly {
 		return ErrListenOnly
 	}
@@ -104,7 +115,7 @@ func (s *socket) Send(f can.Frame, deadline time.Time) error {
 	var data [kernelFrameBytes]byte
 	raw.EncodeFrame(f)
 	raw.MarshalBinary(data[:])
-	if err := s.conn.SetWriteDeadline(deadline); err != nil {
+	if err := s.conn.SetWriteDeadline(time.Now().Add(sendLimit)); err != nil {
 		return err
 	}
 	_, err := s.conn.Write(data[:])

@@ -8,7 +8,6 @@ import (
 	"os"
 	"strings"
 	"testing"
-	"time"
 
 	"go.einride.tech/can"
 	"golang.org/x/sys/unix"
@@ -57,7 +56,7 @@ func TestSocketReadsKernelFrames(t *testing.T) {
 		if _, err := kernel.Write(data); err != nil {
 			t.Fatal(err)
 		}
-		if got, err := s.Receive(); got != want || err != nil {
+		if got, err := s.read(); got != want || err != nil {
 			t.Errorf("%s: %+v, %v; want %+v", text, got, err, want)
 		}
 	}
@@ -65,14 +64,14 @@ func TestSocketReadsKernelFrames(t *testing.T) {
 
 func TestSocketSendsUntilItsQueueIsFull(t *testing.T) {
 	s, kernel := socketPair(t)
-	err := s.Send(reference, time.Now().Add(time.Minute))
+	err := s.Send(reference)
 	data := make([]byte, 32)
 	n, _ := kernel.Read(data)
 	if got := fmt.Sprintf("%X", data[:n]); err != nil || got != "8A010000080000003FC0000042B40000" {
 		t.Fatalf("sent %s, %v", got, err)
 	}
 	for err == nil {
-		err = s.Send(reference, time.Now().Add(20*time.Millisecond))
+		err = s.Send(reference)
 	}
 	if !errors.Is(err, ErrQueueFull) {
 		t.Errorf("a blocked send ended with %v", err)
@@ -90,7 +89,7 @@ func (c failingConn) Write([]byte) (int, error) { return 0, &net.OpError{Err: c.
 func TestSocketErrors(t *testing.T) {
 	s, _ := socketPair(t)
 	s.conn = failingConn{s.conn, unix.ENOBUFS}
-	if err := s.Send(reference, time.Time{}); !errors.Is(err, ErrQueueFull) {
+	if err := s.Send(reference); !errors.Is(err, ErrQueueFull) {
 		t.Errorf("ENOBUFS: %v", err)
 	}
 	s.conn = failingConn{s.conn, unix.ENETDOWN}
@@ -102,7 +101,7 @@ func TestSocketErrors(t *testing.T) {
 		t.Errorf("ENODEV: %v", err)
 	}
 	s.listenOnly = true
-	if sent, restarted := s.Send(reference, time.Time{}), s.Restart(0); !errors.Is(sent, ErrListenOnly) || !errors.Is(restarted, ErrListenOnly) {
+	if sent, restarted := s.Send(reference), s.Restart(0); !errors.Is(sent, ErrListenOnly) || !errors.Is(restarted, ErrListenOnly) {
 		t.Errorf("listening only: %v, %v", sent, restarted)
 	}
 }

@@ -46,8 +46,8 @@ func (s *SensorConfig) Dialect() dus.Dialect {
 	return dus.Dialect{ShortValuesLast: s.ShortValues == "last", EmergencyLast: s.EmergencyByte == "last", SelfTestBit7: s.SelfTestBit == 7}
 }
 
-// Port returns the adapter's serial port, or the interface's name, as it is opened.
-func (s *SensorConfig) Port() string { return s.address.Name() }
+// Address returns where the sensor's bus is.
+func (s *SensorConfig) Address() canbus.Address { return s.address }
 
 // Buses groups the sensors by the bus that they are on, in the file's order.
 func (cfg *Config) Buses() [][]*SensorConfig {

@@ -4,6 +4,7 @@
 package slcan
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 
@@ -72,6 +73,18 @@ type Line struct {
 	Code byte
 	// Text is the line without its end. It is valid until the next Feed.
 	Text []byte
+}
+
+// Find returns the length of the line at the start of buf with its end, or 0 if
+// more bytes are needed. What is too long for a line counts as one.
+func Find(buf []byte) int {
+	if end := bytes.IndexAny(buf, "\r\a"); end >= 0 {
+		return end + 1
+	}
+	if len(buf) > maxLine {
+		return len(buf)
+	}
+	return 0
 }
 
 // Scanner cuts a byte stream into lines without allocating. The zero value is ready.

@@ -25,6 +25,7 @@ type AdapterFaults struct {
 	TimeStamps  bool // each frame carries one
 	Echo        bool // sent frames come back as if received
 	GarbleEvery int  // every nth frame loses its second half
+	GarbleNext  int  // so do this many of the next frames
 	BellEvery   int  // a bell follows every nth frame
 	ErrorEvery  int  // an error frame follows every nth frame
 }
@@ -46,16 +47,30 @@ type Adapter struct {
 }
 
 // NewAdapter returns a closed adapter on a bus with the sensors.
-func NewAdapter(sensors ...*Sensor) *Adapter { return &Adapter{sensors: sensors} }
+func NewAdapter(sensors ...*Sensor) *Adapter {
+	a := &Adapter{sensors: sensors}
+	for _, s := range sensors {
+		s.adapter = a
+	}
+	return a
+}
 
 // SetFaults replaces the adapter's faults.
 func (a *Adapter) SetFaults(f AdapterFaults) {
 	a.mu.Lock()
+	a.faults = f
+	a.mu.Unlock()
+	if f.BusOff {
+		a.goBusOff()
+	}
+}
+
+func (a *Adapter) goBusOff() {
+	a.mu.Lock()
 	defer a.mu.Unlock()
-	if f.BusOff && !a.faults.BusOff && !f.Terse {
+	if a.faults.BusOff = true; !a.faults.Terse {
 		a.out = append(a.out, "sb256256\r"...)
 	}
-	a.faults = f
 }
 
 // Step takes the bytes that the host wrote since the last step, advances the
@@ -146,7 +161,8 @@ func (a *Adapter) deliver(now time.Duration, f can.Frame) {
 	if a.faults.TimeStamps {
 		a.out = fmt.Appendf(a.out[:len(a.out)-1], "%04X\r", now.Milliseconds()%60_000)
 	}
-	if every(a.faults.GarbleEvery) {
+	if every(a.faults.GarbleEvery) || a.faults.GarbleNext > 0 {
+		a.faults.GarbleNext = max(0, a.faults.GarbleNext-1)
 		a.out = a.out[:(start+len(a.out))/2]
 	}
 	if every(a.faults.BellEvery) {

@@ -16,7 +16,7 @@ func (s *Sensor) receive(now time.Duration, f can.Frame, bitrate int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.now = now
-	if s.faults.Unplugged || s.booting || bitrate != s.bitrate {
+	if s.faults.Unplugged || s.faults.CableCut || s.booting || bitrate != s.bitrate {
 		return false
 	}
 	m, err := s.dialect.Decode(f)
@@ -25,14 +25,26 @@ func (s *Sensor) receive(now time.Duration, f can.Frame, bitrate int) bool {
 	case m.Kind == dus.KindNMT && (m.Node == 0 || m.Node == s.node):
 		s.obey(m.Command)
 	case m.Kind == dus.KindRequest && m.Node == s.node && s.state != dus.Stopped:
-		answer := s.answer(m.SDO)
-		if s.faults.DropReplies > 0 {
-			s.faults.DropReplies--
-		} else if len(s.replies) < maxReplies {
-			s.replies = append(s.replies, reply{now + s.faults.ReplyDelay, answer})
-		}
+		s.schedule(s.answer(m.SDO))
 	}
 	return true
+}
+
+// schedule queues a reply. Replies keep their order.
+func (s *Sensor) schedule(answer dus.SDO) {
+	if last := len(s.replies) - 1; last >= 0 && s.replies[last].at == withNextRequest {
+		s.replies[last].at = s.now
+	}
+	switch {
+	case len(s.replies) == maxReplies:
+	case s.faults.DropReplies > 0:
+		s.faults.DropReplies--
+	case s.faults.LateReplies > 0:
+		s.faults.LateReplies--
+		s.replies = append(s.replies, reply{withNextRequest, answer})
+	default:
+		s.replies = append(s.replies, reply{s.now + s.faults.ReplyDelay, answer})
+	}
 }
 
 func (s *Sensor) obey(command dus.NMTCommand) {

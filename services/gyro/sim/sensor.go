@@ -29,6 +29,7 @@ type Sensor struct {
 	mu      sync.Mutex
 	dialect dus.Dialect
 	faults  SensorFaults
+	adapter *Adapter
 
 	rateDegS, accelXMS2, accelYMS2 float64 // the truth
 
@@ -56,6 +57,9 @@ type Sensor struct {
 	reportedError dus.Status
 }
 
+// withNextRequest is the time of a reply that is held back.
+const withNextRequest = time.Duration(math.MaxInt64)
+
 type reply struct {
 	at  time.Duration
 	sdo dus.SDO
@@ -69,6 +73,8 @@ type SensorFaults struct {
 	DropSamples   int           // the next samples are not sent
 	DropReplies   int           // the next SDO requests are carried out but not answered
 	ReplyDelay    time.Duration // of each SDO reply
+	LateReplies   int           // the next SDO replies wait for the request after them
+	CableCut      bool          // it runs, but neither hears nor is heard
 	RefuseWrites  bool
 	CANopenAcks   bool // writes are acknowledged with 0x60
 	SilentBoot    bool // no boot-up message
@@ -211,7 +217,6 @@ func (s *Sensor) step(now time.Duration) (frames []can.Frame, bitrate int) {
 	}
 	if s.faults.Errors&^s.reportedError != 0 {
 		s.send(dus.Message{Kind: dus.KindEmergency, Errors: s.faults.Errors})
-		s.out[len(s.out)-1].ID = s.ram[dus.EmergencyID.Address]
 	}
 	s.reportedError = s.faults.Errors
 	for s.sampleAt = max(s.sampleAt, now-maxBacklog); s.sampleAt <= now; s.sampleAt += dus.SamplePeriod {
@@ -295,6 +300,13 @@ func (s *Sensor) reading(o dus.Object) float64 {
 }
 
 func (s *Sensor) send(m dus.Message) {
+	if s.faults.CableCut {
+		return
+	}
 	m.Node = s.node
-	s.out = append(s.out, s.dialect.Encode(m))
+	f := s.dialect.Encode(m)
+	if m.Kind == dus.KindEmergency {
+		f.ID = s.ram[dus.EmergencyID.Address]
+	}
+	s.out = append(s.out, f)
 }
