@@ -167,7 +167,7 @@ type GateState struct {
 	Target GatePosition `protobuf:"varint,17,opt,name=target,proto3,enum=manifold.v1.GatePosition" json:"target,omitempty"`
 	// What a person should look into.
 	Warnings []string `protobuf:"bytes,18,rep,name=warnings,proto3" json:"warnings,omitempty"`
-	// Why it is not online.
+	// Why it is not online; empty while its first status is awaited.
 	Problem       string `protobuf:"bytes,19,opt,name=problem,proto3" json:"problem,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -35,9 +35,11 @@ const (
 	registerCount = 14
 	coilOn        = 0xFF00
 
-	requestLen     = 8
-	exceptionLen   = 5
-	statusReplyLen = 3 + 2*registerCount + 2
+	requestLen   = 8
+	exceptionLen = 5
+
+	// StatusReplyLen is the length of the longest frame.
+	StatusReplyLen = 3 + 2*registerCount + 2
 )
 
 // Command is one of the four orders that a controller takes.
@@ -107,7 +109,7 @@ func FindReply(buf []byte) int {
 	case buf[1] == writeCoil:
 		return findSealed(buf, requestLen)
 	case buf[1] == readRegisters && buf[2] == 2*registerCount:
-		return findSealed(buf, statusReplyLen)
+		return findSealed(buf, StatusReplyLen)
 	case buf[1] == writeCoil|exceptionFlag, buf[1] == readRegisters|exceptionFlag:
 		return findSealed(buf, exceptionLen)
 	}
@@ -155,7 +157,7 @@ func Answers(request, reply []byte) bool {
 	case request[1] == writeCoil:
 		return bytes.Equal(request, reply)
 	}
-	return reply[1] == readRegisters && len(reply) == statusReplyLen
+	return reply[1] == readRegisters && len(reply) == StatusReplyLen
 }
 
 // Request is what a master asks of a controller.
@@ -201,8 +203,8 @@ var ErrMalformed = errors.New("not an A4 frame")
 // malformed says what is most plainly wrong with frame.
 func malformed(frame []byte) error {
 	switch n := len(frame); {
-	case n != exceptionLen && n != requestLen && n != statusReplyLen:
-		return fmt.Errorf("%w: %d bytes, but frames have %d, %d or %d", ErrMalformed, n, exceptionLen, requestLen, statusReplyLen)
+	case n != exceptionLen && n != requestLen && n != StatusReplyLen:
+		return fmt.Errorf("%w: %d bytes, but frames have %d, %d or %d", ErrMalformed, n, exceptionLen, requestLen, StatusReplyLen)
 	case !sealed(frame):
 		return fmt.Errorf("%w: the CRC is % X, but the bytes give % X", ErrMalformed, frame[n-2:], seal(bytes.Clone(frame[:n-2]))[n-2:])
 	case frame[0] < MinAddress || frame[0] > MaxAddress:

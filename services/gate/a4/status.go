@@ -25,7 +25,7 @@ func ParseStatus(frame []byte) (Status, error) {
 	if refusal, ok := ParseException(frame); ok {
 		return Status{}, refusal
 	}
-	if len(frame) != statusReplyLen || FindReply(frame) != statusReplyLen {
+	if len(frame) != StatusReplyLen || FindReply(frame) != StatusReplyLen {
 		return Status{}, malformed(frame)
 	}
 	var s Status
@@ -35,7 +35,7 @@ func ParseStatus(frame []byte) (Status, error) {
 
 // Frame is the status reply that carries s.
 func (s Status) Frame(address byte) []byte {
-	frame := append(make([]byte, 0, statusReplyLen), address, readRegisters, 2*registerCount)
+	frame := append(make([]byte, 0, StatusReplyLen), address, readRegisters, 2*registerCount)
 	frame, _ = binary.Append(frame, binary.BigEndian, s) // Status has a fixed size, so this cannot fail.
 	return seal(frame)
 }
