@@ -63,6 +63,9 @@ func inputs() []wiring.Input {
 		input("closed", "", func(s *pb.GateState) float64 {
 			return wiring.Level(s.GetPosition() == pb.GatePosition_GATE_POSITION_CLOSED)
 		}),
+		input("bus_voltage", "V", func(s *pb.GateState) float64 { return float64(s.GetBusVoltageV()) }),
+		input("phase_current", "counts", func(s *pb.GateState) float64 { return float64(s.GetPhaseCurrentRaw()) }),
+		input("motor_speed", "counts", func(s *pb.GateState) float64 { return float64(s.GetMotorSpeedRaw()) }),
 		input("faulty", "", func(s *pb.GateState) float64 { return wiring.Level(s.GetFaultCode() != 0) }),
 		input("service_due", "", func(s *pb.GateState) float64 { return wiring.Level(s.GetServiceDue()) }),
 	}
