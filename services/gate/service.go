@@ -218,8 +218,13 @@ func (m *master) publish(g *gate) {
 	g.publishedAt = mono.Now()
 	m.files[g].put(g.memory)
 
-	problems := state.GetWarnings()
-	if !g.heard && g.problem != nil && m.open && !errors.Is(g.problem, errStopped) {
+	if !errors.Is(g.problem, errStopped) {
+		m.report(g, state.GetWarnings())
+	}
+}
+
+func (m *master) report(g *gate, problems []string) {
+	if !g.heard && g.problem != nil && m.open {
 		problems = []string{g.problem.Error()} // A closed port is the line's to report.
 	}
 	var problem error

@@ -52,11 +52,7 @@ func TestNoiseAndPiecesCostNoRepeat(t *testing.T) {
 	for _, echo := range []string{"on", "off"} {
 		for _, fault := range []string{"stray", "babble", "pieces"} {
 			t.Run(fault+" with echo "+echo, func(t *testing.T) {
-				keys := oneGate
-				if fault == "stray" && echo == "off" {
-					keys += ", echo: false" // Noise beside every reply could be a garbled echo.
-				}
-				run(t, keys, func(y yard) {
+				run(t, oneGate, func(y yard) {
 					y.must(y.Client.OpenGate(y.ctx, "north"))
 					y.comesTo("north", isOpen)
 					y.heard("north", a4.Open)

@@ -10,51 +10,51 @@ import (
 	"manifold/services/video/pelco"
 )
 
-// commandFor encodes a one-shot command, and says whether it sets the camera moving.
-func (c *camera) commandFor(request *pb.CameraCommand) (command pelco.Command, moves bool, err error) {
-	preset := func(encode func(byte) pelco.Command, moves bool) (pelco.Command, bool, error) {
+// commandFor encodes a one-shot command.
+func (c *camera) commandFor(request *pb.CameraCommand) (pelco.Command, error) {
+	preset := func(encode func(byte) pelco.Command) (pelco.Command, error) {
 		number := request.GetPreset()
 		if number < 1 || number > math.MaxUint8 {
-			return pelco.Command{}, false, fmt.Errorf("there is no preset %d; give 1 to %d", number, math.MaxUint8)
+			return pelco.Command{}, fmt.Errorf("there is no preset %d; give 1 to %d", number, math.MaxUint8)
 		}
-		return encode(byte(number)), moves, nil
+		return encode(byte(number)), nil
 	}
 	switch request.GetAction() {
 	case pb.CameraAction_CAMERA_ACTION_POWER_ON:
-		return pelco.Power(true), true, nil // A camera that starts up sweeps its axes to find home.
+		return pelco.Power(true), nil
 	case pb.CameraAction_CAMERA_ACTION_POWER_OFF:
-		return pelco.Power(false), false, nil
+		return pelco.Power(false), nil
 	case pb.CameraAction_CAMERA_ACTION_SCAN_ON:
-		return pelco.Scan(true), true, nil
+		return pelco.Scan(true), nil
 	case pb.CameraAction_CAMERA_ACTION_SCAN_OFF:
-		return pelco.Scan(false), false, nil
+		return pelco.Scan(false), nil
 	case pb.CameraAction_CAMERA_ACTION_INFRARED_ON:
-		return pelco.Aux(c.InfraredAux, true), false, nil
+		return pelco.Aux(c.InfraredAux, true), nil
 	case pb.CameraAction_CAMERA_ACTION_INFRARED_OFF:
-		return pelco.Aux(c.InfraredAux, false), false, nil
+		return pelco.Aux(c.InfraredAux, false), nil
 	case pb.CameraAction_CAMERA_ACTION_GO_TO_PRESET:
-		return preset(pelco.GoToPreset, true)
+		return preset(pelco.GoToPreset)
 	case pb.CameraAction_CAMERA_ACTION_SET_PRESET:
-		return preset(pelco.SetPreset, false)
+		return preset(pelco.SetPreset)
 	case pb.CameraAction_CAMERA_ACTION_CLEAR_PRESET:
-		return preset(pelco.ClearPreset, false)
+		return preset(pelco.ClearPreset)
 	case pb.CameraAction_CAMERA_ACTION_RESET:
-		return pelco.Reset(), true, nil
+		return pelco.Reset(), nil
 	default:
-		return pelco.Command{}, false, fmt.Errorf("%v is not an action that a camera takes", request.GetAction())
+		return pelco.Command{}, fmt.Errorf("%v is not an action that a camera takes", request.GetAction())
 	}
 }
 
 // accept queues a one-shot command or ends it at once.
 func (c *camera) accept(now mono.Time, o *order, latched bool) {
 	c.expire(now)
-	command, moves, err := c.commandFor(o.request)
+	command, err := c.commandFor(o.request)
 	switch {
 	case err != nil:
 		o.done(err)
-	case moves && latched:
+	case command.StartsMotion() && latched:
 		o.done(estop.ErrEngaged)
-	case moves && c.move != nil:
+	case command.StartsMotion() && c.move != nil:
 		o.done(errBusy)
 	case now >= o.deadline:
 		o.done(errLate)

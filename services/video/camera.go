@@ -230,14 +230,13 @@ func (c *camera) sent(now mono.Time, t turn, err error) {
 	switch {
 	case len(c.halt) > 0:
 		c.endStopCalls(err)
-		if err != nil {
-			c.haltDue = now.Add(stopSpacing)
-			return
+		if c.haltDue = now.Add(stopSpacing); err != nil && c.haltUrgent {
+			return // The first is tried until it goes. A repeat that fails must not block the rest.
 		}
-		if t.command == pelco.Scan(false) {
+		if err == nil && t.command == pelco.Scan(false) {
 			c.scanning = new(false)
 		}
-		c.halt, c.haltDue, c.haltUrgent = c.halt[1:], now.Add(stopSpacing), false
+		c.halt, c.haltUrgent = c.halt[1:], false
 		if c.move != nil {
 			c.halt = nil
 		}

@@ -1,5 +1,7 @@
 package pelco
 
+import "slices"
+
 // Speeds run from 0, the slowest, to MaxSpeed. Only pan has TurboSpeed.
 const (
 	MaxSpeed   = 0x3F
@@ -57,6 +59,15 @@ func (c Command) Motion() (Motion, bool) {
 		Iris:     direction(c.Command1&irisOpen, c.Command1&irisClose),
 		PanSpeed: c.Data1, TiltSpeed: c.Data2,
 	}, true
+}
+
+// StartsMotion reports whether c may set a camera moving. Power-on and reset do, since a
+// camera that starts up sweeps its axes to find home; so does any opcode not known to be still.
+func (c Command) StartsMotion() bool {
+	if c.Command2&extended != 0 {
+		return !slices.Contains([]byte{opSetPreset, opClearPreset, opAuxOn, opAuxOff}, c.Command2)
+	}
+	return c.Command2 != 0 || c.Command1&(focusNear|irisOpen|irisClose|sense) != 0
 }
 
 func direction(positive, negative byte) int {

@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"testing"
 
 	"pgregory.net/rapid"
 
 	"manifold/services/video/pelco"
 )
+
+var stillWords = regexp.MustCompile(`^(stop|power off|manual scan|set preset|clear preset|auxiliary)`)
 
 // The bytes are worked out from the specification's bit table, one row for each bit and opcode.
 func TestReferenceFrames(t *testing.T) {
@@ -44,6 +47,9 @@ func TestReferenceFrames(t *testing.T) {
 		frame := c.command.Frame(1)
 		if got := fmt.Sprintf("% X", frame); got != c.frame {
 			t.Errorf("%s is %s, want %s", c.words, got, c.frame)
+		}
+		if still := stillWords.MatchString(c.words); c.command.StartsMotion() == still {
+			t.Errorf("%s starts motion: %v", c.words, still)
 		}
 		if summary, _, err := pelco.Explain(frame); err != nil || summary != "camera 1: "+c.words {
 			t.Errorf("%s reads %q, %v", c.frame, summary, err)
