@@ -149,8 +149,7 @@ func (m *move) gatherBus(t *task) error {
 	return t.sleep(resetFlight)
 }
 
-// store puts the new address in each sensor's flash. On failure it puts the old
-// one back, so that the next power cycle brings no surprise.
+// store puts the new address in each sensor's flash.
 func (m *move) store(t *task) error {
 	for i, s := range m.movers {
 		err := s.storeAddress(t, m.nodeOf(s), m.toBitrate)
@@ -160,14 +159,19 @@ func (m *move) store(t *task) error {
 		if errors.Is(err, errTooLate) {
 			return err
 		}
-		for _, changed := range m.movers[:i+1] {
-			if changed.storeAddress(t, changed.node, m.fromBitrate) != nil {
-				err = errors.Join(err, fmt.Errorf("after its next restart, %s may be at node %d and %d bit/s", changed.config.Name, m.nodeOf(changed), m.toBitrate))
-			}
-		}
-		return err
+		return errors.Join(err, m.undo(t, m.movers[:i+1]))
 	}
 	return nil
+}
+
+// undo puts the old address back in flash, so that the next power cycle brings no surprise.
+func (m *move) undo(t *task, changed []*sensor) (err error) {
+	for _, s := range changed {
+		if s.storeAddress(t, s.node, m.fromBitrate) != nil {
+			err = errors.Join(err, fmt.Errorf("after its next restart, %s may be at node %d and %d bit/s", s.config.Name, m.nodeOf(s), m.toBitrate))
+		}
+	}
+	return err
 }
 
 func (s *sensor) storeAddress(t *task, node uint8, bitrate int) error {
@@ -202,7 +206,8 @@ func (m *move) restart(t *task) (*pb.GyroResult, error) {
 	case err == nil:
 		return result, nil
 	case m.follow(t, m.fromNode, m.fromBitrate) == nil:
-		return nil, errors.Join(fmt.Errorf("the sensor stayed at node %d and %d bit/s", m.fromNode, m.fromBitrate), m.record(m.fromNode, m.fromBitrate))
+		return nil, errors.Join(fmt.Errorf("the sensor stayed at node %d and %d bit/s", m.fromNode, m.fromBitrate),
+			m.undo(t, m.movers), m.record(m.fromNode, m.fromBitrate))
 	}
 	_ = m.tune(m.toNode, m.toBitrate) // where its flash will bring it; err already says that it is lost
 	return nil, fmt.Errorf("the sensor answers at neither address; switch it off and on: %w", err)

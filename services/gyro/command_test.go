@@ -249,6 +249,42 @@ func TestAddressChangeRespectsOtherDevices(t *testing.T) {
 	})
 }
 
+func TestSensorThatWillNotMoveIsFoundWhereItWas(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.imu.SetFaults(sim.SensorFaults{IgnoresReset: true})
+		r.start()
+		r.fail("confirmed: true address {node: 20 bitrate_bit_s: 500000}", "stayed at node 10")
+		time.Sleep(dus.FlashPause)
+		r.imu.Reboot()
+		r.start()
+		if s := r.wantGood(0); s.GetNode() != 10 || s.GetBitrateBitS() != 125000 {
+			r.Errorf("after a power cycle: %v", s)
+		}
+	})
+}
+
+func TestInterfaceChangesItsBitRateOnlyWithThePrivilege(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.unprivileged = true
+		r.start()
+		r.fail("confirmed: true address {bitrate_bit_s: 500000}", "CAP_NET_ADMIN")
+		if r.imu.Writes(dus.BitrateCode) != 0 {
+			r.Error("the sensor was sent where the service cannot follow")
+		}
+		r.do("confirmed: true address {node: 20}")
+		r.adapter.SetFaults(sim.AdapterFaults{CableCut: true})
+		r.fail("write {object: 'zero_seconds' value: 3}", "may still wait in the send queue")
+		r.adapter.SetFaults(sim.AdapterFaults{})
+
+		r.unprivileged = false
+		r.start()
+		r.do("confirmed: true address {bitrate_bit_s: 500000}")
+		if s := r.wantGood(50 * time.Millisecond); s.GetNode() != 20 || s.GetBitrateBitS() != 500000 {
+			r.Errorf("moved: %v", s)
+		}
+	}, "name: imu, can: can0, bitrate: 250000")
+}
+
 func TestStoredAddressFormat(t *testing.T) {
 	for text, node := range map[string]uint32{
 		`{"version":1,"configured":{"node":10,"bitrate":125000},"actual":{"node":20,"bitrate":125000}}`: 20,

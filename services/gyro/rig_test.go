@@ -1,6 +1,7 @@
 package gyro_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ type rig struct {
 	dir     string
 	epoch   time.Time
 
+	unprivileged bool
+
 	bench *gyro.Bench
 	stop  func()
 
@@ -54,7 +57,10 @@ func withRig(t *testing.T, test func(*rig), entries ...string) {
 	}
 	text := "machine: rig\ngyro:\n"
 	for _, entry := range entries {
-		text += "  - {can: 'slcan:/dev/ttyACM0', " + entry + "}\n"
+		if !strings.Contains(entry, "can:") {
+			entry += ", can: 'slcan:/dev/ttyACM0'"
+		}
+		text += "  - {" + entry + "}\n"
 	}
 	machine, err := config.Parse("rig.yaml", text)
 	if err != nil {
@@ -113,10 +119,19 @@ func (r *rig) open(ctx context.Context, bitrate int) (canbus.Conn, error) {
 		return nil, errors.New("no such port")
 	}
 	go r.serve(far)
-	address := r.configs[0].Address()
+	address := canbus.Address{Port: "memory", Baud: canbus.DefaultBaud}
 	l := line.New(address.LineSettings(), line.Hooks{Open: func(context.Context, line.Settings) (line.Port, error) { return near, nil }})
-	return canbus.Open(ctx, address, canbus.Options{Bitrate: bitrate, Line: l})
+	conn, err := canbus.Open(ctx, address, canbus.Options{Bitrate: cmp.Or(bitrate, r.configs[0].Bitrate), Line: l})
+	if r.unprivileged {
+		conn = unprivileged{conn}
+	}
+	return conn, err
 }
+
+// unprivileged is an interface in a process without CAP_NET_ADMIN.
+type unprivileged struct{ canbus.Conn }
+
+func (unprivileged) Restart(int) error { return errors.New("that takes CAP_NET_ADMIN") }
 
 func (r *rig) serve(far line.Port) {
 	const step = 10 * time.Millisecond

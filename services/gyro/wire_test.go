@@ -1,6 +1,7 @@
 package gyro_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -84,7 +85,7 @@ func TestFullSendQueueIsEmptied(t *testing.T) {
 		r.start()
 		r.adapter.SetFaults(sim.AdapterFaults{CableCut: true})
 		time.Sleep(time.Minute)
-		if bus := r.wantNoReadings("silent").GetBus(); bus.GetTrouble() == "" || bus.GetRestarts() == 0 {
+		if bus := r.wantNoReadings("silent").GetBus(); !strings.Contains(bus.GetTrouble(), "queue is full") || bus.GetRestarts() == 0 {
 			r.Errorf("with nobody acknowledging: %v", bus)
 		}
 		r.fail("save {}", "silent")

@@ -56,7 +56,9 @@ func (s *Sensor) obey(command dus.NMTCommand) {
 	case dus.EnterPreOperational:
 		s.state = dus.PreOperational
 	case dus.Reset:
-		s.reset()
+		if !s.faults.IgnoresReset {
+			s.reset()
+		}
 	}
 }
 

@@ -75,6 +75,7 @@ type SensorFaults struct {
 	ReplyDelay    time.Duration // of each SDO reply
 	LateReplies   int           // the next SDO replies wait for the request after them
 	CableCut      bool          // it runs, but neither hears nor is heard
+	IgnoresReset  bool
 	RefuseWrites  bool
 	CANopenAcks   bool // writes are acknowledged with 0x60
 	SilentBoot    bool // no boot-up message
