@@ -67,6 +67,7 @@ func run(ctx context.Context, env *actor.Env) error {
 		case <-timer.C:
 			s.due = true
 		case <-ctx.Done():
+			s.nextTick, s.reportAt = 0, 0
 			s.step(core.Command{Kind: core.Shutdown})
 			s.publishJournal()
 			return nil

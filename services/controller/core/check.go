@@ -66,8 +66,8 @@ func (c checker) sources() {
 }
 
 func (c checker) actuator(name *string, a *Actuator) {
-	if strings.Contains(*name, ".") || slices.Contains(c.cfg.modeNames(), *name) && *name != "tool" {
-		c.Errorf(name, "an interlock could not tell %q from a mode or a direction; choose a name with no dot that is no mode's", *name)
+	if strings.Contains(*name, ".") {
+		c.Errorf(name, "an actuator's name has no dot, which is kept for its directions; use _")
 	}
 	if a.StartPercent >= a.EndPercent || a.coilStart(-1) >= a.coilEnd(-1) {
 		c.Errorf(a, "the valve would never open further; put each start duty under its end duty")

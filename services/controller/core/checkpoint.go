@@ -2,7 +2,9 @@ package core
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -77,14 +79,37 @@ func (c *Core) Restore(data []byte) error {
 	}
 	for key, part := range c.memory() {
 		if text, ok := saved.Parts[key]; ok {
-			if err := json.Unmarshal(text, part); err != nil {
+			if err := restorePart(text, part); err != nil {
 				return fmt.Errorf("the controller's checkpoint is damaged at %q: %w", key, err)
 			}
 		}
+	}
+	if c.coils[c.state.Manual.Output] == nil {
+		c.releaseHold()
 	}
 	if m := c.modeNamed(c.state.Mode); m != nil {
 		c.mode = m
 		return nil
 	}
 	return fmt.Errorf("the recording is in mode %q, which this machine file lacks; add it", c.state.Mode)
+}
+
+// restorePart refuses lists of another length than the machine gave them.
+func restorePart(text []byte, part any) error {
+	value := reflect.ValueOf(part).Elem()
+	lengths := map[int]int{}
+	for i := 0; value.Kind() == reflect.Struct && i < value.NumField(); i++ {
+		if field := value.Field(i); field.Kind() == reflect.Slice && field.Len() > 0 {
+			lengths[i] = field.Len()
+		}
+	}
+	if err := json.Unmarshal(text, part); err != nil {
+		return err
+	}
+	for i, length := range lengths {
+		if value.Field(i).Len() != length {
+			return errors.New("a list has the wrong length")
+		}
+	}
+	return nil
 }

@@ -40,7 +40,7 @@ type boom struct {
 		OnLine     bool
 		Anchor     vector // a point of the line that the tip follows
 		TipSpeed   vector
-		Waypoint   int
+		Waypoint   uint
 		Overloaded bool
 	}
 }
@@ -55,7 +55,7 @@ func (b *boom) Step(m Machine, dt time.Duration, status *Status) {
 	if on, known := m.Switch(switchTip); known && m.Neutral() {
 		s.TipSwitch = on
 	}
-	if !m.Held(axisPath) && s.Waypoint >= len(b.cfg.Waypoints) {
+	if !m.Held(axisPath) && s.Waypoint >= uint(len(b.cfg.Waypoints)) {
 		s.Waypoint = 0
 	}
 	room := b.room(m, status)
@@ -208,7 +208,7 @@ func (b *boom) moveTip(m Machine, dt time.Duration, stick vector, room *room, st
 // alongPath is the velocity towards the next waypoint, or zero after the last.
 func (b *boom) alongPath(status *Status) vector {
 	s := &b.state
-	for ; s.Waypoint < len(b.cfg.Waypoints); s.Waypoint++ {
+	for ; s.Waypoint < uint(len(b.cfg.Waypoints)); s.Waypoint++ {
 		point := b.cfg.Waypoints[s.Waypoint]
 		ahead := vector{point.XM, point.YM, point.ZM}.minus(s.Anchor)
 		if distance := ahead.length(); distance > arrivalM {

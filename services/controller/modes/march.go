@@ -65,6 +65,7 @@ func (r *march) Step(m Machine, dt time.Duration, status *Status) {
 func (r *march) shift(m Machine, dt time.Duration, leverPercent float64, status *Status) {
 	cfg, s := r.cfg.Shift, &r.state
 	if cfg == nil {
+		s.HighGear = false // a replay may come from a file that had a gear
 		return
 	}
 	reason, barred := AnyHolds(cfg.Unless, m.Read, m.Applied)
