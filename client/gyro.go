@@ -59,8 +59,8 @@ func (c *Client) CommandGyro(ctx context.Context, name string, command *pb.GyroC
 	silence := time.AfterFunc(patience, func() { stop(bus.ErrNoReply) })
 	defer silence.Stop()
 	watching.Go(func() {
-		for state := range c.WatchGyro(waiting, name) {
-			if state.GetOperation() == "" {
+		for state, err := range c.WatchGyro(waiting, name) {
+			if err != nil || state.GetOperation() == "" {
 				continue
 			}
 			if silence.Reset(patience); progress != nil {

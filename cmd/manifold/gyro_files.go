@@ -174,9 +174,9 @@ func awaitGyro(ctx context.Context, c *client.Client, name string) error {
 	ctx, stop := context.WithTimeout(ctx, gyroReturnLimit)
 	defer stop()
 	problem := "its service says nothing"
-	for state := range c.WatchGyro(ctx, name) {
-		if state.GetValid() {
-			return nil
+	for state, err := range c.WatchGyro(ctx, name) {
+		if err != nil || state.GetValid() {
+			return err
 		}
 		problem = state.GetProblem()
 	}

@@ -41,6 +41,11 @@ func (s *sensor) average(t *task) (mean [len(channels)]float64, err error) {
 	if err := t.sleep(settleTime); err != nil {
 		return mean, err
 	}
+	if !s.modeKnown { // after a gap in the samples
+		if err := s.readMode(t); err != nil {
+			return mean, err
+		}
+	}
 	count := 0.0
 	s.observe = func(sample dus.Sample) {
 		count++

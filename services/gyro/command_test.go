@@ -254,7 +254,7 @@ func TestSensorThatWillNotMoveIsFoundWhereItWas(t *testing.T) {
 		r.imu.SetFaults(sim.SensorFaults{IgnoresReset: true})
 		r.start()
 		r.fail("confirmed: true address {node: 20 bitrate_bit_s: 500000}", "stayed at node 10")
-		time.Sleep(dus.FlashPause)
+		time.Sleep(2 * dus.FlashPause)
 		r.imu.Reboot()
 		r.start()
 		if s := r.wantGood(0); s.GetNode() != 10 || s.GetBitrateBitS() != 125000 {

@@ -107,6 +107,17 @@ func TestRebootedSensorIsSetUpAgain(t *testing.T) {
 	}
 }
 
+func TestRebootHiddenInAGapDoesNotMixUnits(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.imu.SetFaults(sim.SensorFaults{SilentBoot: true})
+		r.start()
+		r.do("write {object: 'mode' value: %d}", otherUnits)
+		r.imu.Reboot() // before any sample in the new units, so its clock has nothing to contradict
+		r.wantGood(300 * time.Millisecond)
+		r.wantNeverWrong()
+	})
+}
+
 func TestErrorFlagsTakeAwayTheirReadings(t *testing.T) {
 	for flag, want := range map[dus.Status][2]bool{dus.GyroError: {false, true}, dus.AccelerometerError: {true, false}, dus.ADCError: {}} {
 		withRig(t, func(r *rig) {

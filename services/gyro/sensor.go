@@ -14,6 +14,8 @@ const (
 	bootloaderSilence = missedHeartbeats * time.Second
 	idlePeriod        = 100 * time.Millisecond // between states that carry no sample
 	checkPeriod       = time.Second
+	// bootGap is a pause in the samples that could hide a restart, and so a change of units.
+	bootGap = 100 * time.Millisecond
 	// longGapSamples is the most lost increments that a summed heading is trusted to bridge.
 	longGapSamples = 50
 )
@@ -45,6 +47,7 @@ type sensor struct {
 	flashFreeAt time.Time
 
 	joiner   dus.Joiner
+	joinedAt time.Time // of the last whole sample, used or not
 	sampleAt time.Time // zero while there is none in known units
 	// ownResetUntil is how long a jump of the sensor's clock is put down to our own reset.
 	ownResetUntil time.Time
@@ -128,6 +131,7 @@ func (s *sensor) heartbeat(state dus.State) {
 	s.state = state
 	switch {
 	case state == dus.BootUp:
+		clear(s.sdo.overdue)
 		s.rebooted()
 	case state == dus.Bootloader:
 		s.interrupt(errBootloader)
@@ -152,7 +156,11 @@ func (s *sensor) measure(m dus.Message, at time.Time) {
 		if sample.Lost > longGapSamples && s.mode&dus.HeadingIncrement != 0 {
 			s.headingResets++
 		}
-		if !s.ready || !s.modeKnown {
+		if at.Sub(s.joinedAt) > bootGap && s.modeKnown {
+			s.doubtMode()
+			s.choreAt = at
+		}
+		if s.joinedAt = at; !s.ready || !s.modeKnown {
 			return
 		}
 		s.samples++
@@ -167,7 +175,6 @@ func (s *sensor) measure(m dus.Message, at time.Time) {
 func (s *sensor) rebooted() {
 	s.reboots++
 	s.errors, s.emergencyID = 0, 0
-	clear(s.sdo.overdue)
 	s.restartHeading()
 	s.interrupt(errRebooted)
 }

@@ -1,6 +1,7 @@
 package gyro_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -76,9 +77,10 @@ func TestEveryFaultSwitchIsSurvived(t *testing.T) {
 					t.Errorf("with the fault: %v; problems %q", s, m.Problems("gyro"))
 				}
 				m.Set("imu", c.knob, c.off)
-				time.Sleep(time.Second)
+				// A lost reply about the units is waited out before they are asked for again.
+				time.Sleep(cmp.Or(map[string]time.Duration{"garble_every": 2 * time.Second}[c.knob], time.Second))
 				if s := servicetest.State(m, bus.GyroState, "imu"); !s.GetValid() {
-					t.Errorf("a second after the fault: %v", s)
+					t.Errorf("after the fault: %v", s)
 				}
 				for _, s := range states() {
 					if s.Data.GetValid() && !isTrue(s.Data) {
