@@ -8,7 +8,7 @@ import (
 	"manifold/internal/suggest"
 )
 
-// Travel's axes are named after actuators, or are drive and steer.
+// Travel has axes that are named after actuators, or are drive and steer.
 type Travel struct {
 	Common `yaml:",inline"`
 	Left   string `yaml:"left" default:"left_track" doc:"The actuator of the left track."`
