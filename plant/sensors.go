@@ -24,7 +24,7 @@ func (s *SensorConfig) check(check *config.Checker, input *string) {
 		if s.Range == nil || s.Range[0] == s.Range[1] || s.Above != nil {
 			check.Errorf(input, "%s is a current loop; give it a range of two different values, and no above", *input)
 		}
-	case ref.Unit != "":
+	case ref.Unit != "" || ref.Device.Service != "slavebus":
 		check.Errorf(input, "%s takes no sensor; name a BLOCK.aiN or BLOCK.diN", *input)
 	case s.Above == nil || s.Range != nil:
 		check.Errorf(input, "%s is a discrete input; give it above, and no range", *input)

@@ -1,0 +1,5 @@
+package main
+
+import "manifold/plant"
+
+func init() { register(part{simulator: plant.Simulator}) }
