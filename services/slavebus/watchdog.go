@@ -32,8 +32,8 @@ func newWatchdog(m *master) *watchdog {
 			b.extra = func(c *avsuro.Command) { o.write(c, wiring.Level(w.high)) }
 		}
 	}
-	m.inbox.Tap(m.env.Bus.Machine()+".state.controller", func(state bus.Envelope) {
-		w.controllerUntil = state.Stamp.Add(bus.FaultsState.StaleAfter())
+	bus.Subscribe(m.inbox, bus.ControllerState, "", func(state bus.Msg[*pb.ControllerState]) {
+		w.controllerUntil = state.Stamp.Add(bus.ControllerState.StaleAfter())
 	})
 	bus.Subscribe(m.inbox, bus.FaultsState, "", func(state bus.Msg[*pb.FaultsState]) {
 		if w.faultFreeUntil = 0; !state.Data.Stop {
