@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"go.einride.tech/can"
 
@@ -55,12 +56,14 @@ func (s *sensor) planRead(names []string) (plan, error) {
 	}
 	return plan{name: "read", harmless: true, run: func(t *task) (*pb.GyroResult, error) {
 		result := &pb.GyroResult{}
+		var refused []string
 		for i, o := range objects {
 			s.operation.done = float64(i) / float64(len(objects))
 			bits, err := s.read(t, o)
 			switch {
 			case errors.Is(err, errRefused) && len(names) == 0: // older firmware lacks some
-				result.Summary += o.Name + " was refused. "
+				refused = append(refused, o.Name)
+				result.Summary = "the sensor refused to give " + strings.Join(refused, ", ")
 			case err != nil:
 				return nil, err
 			default:
