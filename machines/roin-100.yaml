@@ -256,9 +256,9 @@ plant:
     foot_rr: {pump: main, forward: chassis.ao7, reverse: chassis.ao8, flow_lpm: 5}
     tool: {pump: main, forward: power.ao3, flow_lpm: 20}
   oil:
-    capacity_kj_per_c: 120
+    capacity_kj_per_c: 100
     passive_kw_per_c: 0.02
-    coolers: [{fan: fans.ao1, valve: fans.do4, kw_per_c: 0.085}, {fan: fans.ao2, valve: fans.do4, kw_per_c: 0.085}]
+    coolers: [{fan: fans.ao1, valve: fans.do4, kw_per_c: 0.06}, {fan: fans.ao2, valve: fans.do4, kw_per_c: 0.06}]
   tracks: {left: left_track, right: right_track, speed_km_h: 2.5, gauge_m: 1.1, rolling_bar: 50, high_gear: power.do4, pull_percent: 2}
   outriggers:
     legs:

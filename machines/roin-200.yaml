@@ -222,7 +222,7 @@ controller:
           rail_front: {flow_lpm: 55, priority: 2}
           rail_rear: {flow_lpm: 55, priority: 2}
           mixer: {flow_lpm: 90, priority: 2}
-          hammer: {flow_lpm: 100}
+          hammer: {flow_lpm: 90}
       aux:
         output: power.ao2
         map:
@@ -287,7 +287,7 @@ plant:
     lift: {pump: aux, forward: valves.ao5, reverse: valves.ao6, flow_lpm: 40, dead_band_percent: 21}
     reach: {pump: aux, forward: valves.ao7, reverse: valves.ao8, flow_lpm: 30}
     slew: {pump: aux, forward: valves.ao9, reverse: valves.ao10, flow_lpm: 20, dead_band_percent: 21}
-    hammer: {pump: main, forward: valves.ao11, flow_lpm: 100}
+    hammer: {pump: main, forward: valves.ao11, flow_lpm: 90}
     mixer: {pump: main, forward: valves.ao12, flow_lpm: 90, droop_percent: 12}
     foot_fl: {pump: aux, forward: chassis.ao1, reverse: chassis.ao2, flow_lpm: 14}
     foot_fr: {pump: aux, forward: chassis.ao3, reverse: chassis.ao4, flow_lpm: 14, dead_band_percent: 22}
@@ -298,7 +298,7 @@ plant:
     tool: {pump: aux, forward: power.ao3, flow_lpm: 30}
   oil:
     capacity_kj_per_c: 350
-    coolers: [{fan: fans.ao1, valve: fans.do4, kw_per_c: 0.25}, {fan: fans.ao2, valve: fans.do4, kw_per_c: 0.25}]
+    coolers: [{fan: fans.ao1, valve: fans.do4, kw_per_c: 0.2}, {fan: fans.ao2, valve: fans.do4, kw_per_c: 0.2}]
   tracks: {left: left_track, right: right_track, speed_km_h: 3, gauge_m: 1.7, rolling_bar: 55, high_gear: power.do4, pull_percent: 2}
   outriggers:
     legs:

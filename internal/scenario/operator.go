@@ -11,7 +11,7 @@ import (
 
 // Wait runs for a time.
 func (r *Run) Wait(d time.Duration) {
-	for ; d > 0; d -= Tick {
+	for ; d > 0; d -= r.Period {
 		r.Step()
 	}
 }

@@ -32,8 +32,11 @@ import (
 	_ "manifold/services/video"
 )
 
-// Tick is one round of the loop. The controller acts on readings that are a tick old.
+// Tick is one round of the loop. The controller acts on readings that are a round old.
 const Tick = 20 * time.Millisecond
+
+// SlowTick is a cheaper round for long runs that study heat, not motion.
+const SlowTick = 100 * time.Millisecond
 
 // Load reads an example machine such as "roin-200", after replacing each old text by a new one.
 func Load(t testing.TB, name string, oldAndNew ...string) *config.Machine {
@@ -64,6 +67,8 @@ type Run struct {
 	// Inputs goes to the core at each tick. Set its EStop and Faults at will.
 	Inputs core.Inputs
 	Now    mono.Time
+	// Period is Tick, unless set to SlowTick.
+	Period time.Duration
 	// Armed is what the last tick decided.
 	Armed bool
 
@@ -83,7 +88,7 @@ func New(t testing.TB, machine *config.Machine, seed uint64) *Run {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := &Run{Machine: machine, Core: brain, Now: mono.Time(time.Second), t: t, readings: wiring.NewReadings(machine.Catalog),
+	r := &Run{Machine: machine, Core: brain, Now: mono.Time(time.Second), Period: Tick, t: t, readings: wiring.NewReadings(machine.Catalog),
 		blocks: map[string]*block{}, levers: map[string]*pb.ThrottleState{}}
 	sims := map[string]*blocksim.Block{}
 	for _, line := range *slavebus.Section.Of(machine) {
@@ -116,7 +121,7 @@ func (r *Run) Watch(see func()) { r.watchers = append(r.watchers, see) }
 
 // Step runs one tick.
 func (r *Run) Step() {
-	r.Now = r.Now.Add(Tick)
+	r.Now = r.Now.Add(r.Period)
 	out := r.Core.Step(r.Now, &r.Inputs)
 	r.Armed, r.replies, r.Inputs.Commands = out.Armed, out.Replies, nil
 	for _, command := range out.Blocks {
@@ -128,8 +133,8 @@ func (r *Run) Step() {
 	for name, state := range r.levers {
 		r.readings.Update(name, state, r.Now)
 	}
-	r.readings.Update(r.gyro.name, r.gyro.sample(), r.Now)
-	r.Plant.Advance(Tick)
+	r.readings.Update(r.gyro.name, r.gyro.sample(r.Period), r.Now)
+	r.Plant.Advance(r.Period)
 	for _, see := range r.watchers {
 		see()
 	}
@@ -178,8 +183,8 @@ const gyroBiasDegS = 0.005
 
 func (g *gyro) SetMotion(rateDegS, _, _ float64) { g.rateDegS = rateDegS + gyroBiasDegS }
 
-func (g *gyro) sample() *pb.GyroState {
+func (g *gyro) sample(elapsed time.Duration) *pb.GyroState {
 	*g.state.RateDegS = g.rateDegS
-	*g.state.HeadingDeg += g.rateDegS * Tick.Seconds()
+	*g.state.HeadingDeg += g.rateDegS * elapsed.Seconds()
 	return g.state
 }
