@@ -65,6 +65,8 @@ func (s *contactStore) load(u *unit) {
 		if u.contact() != u.configured {
 			s.env.Log.Warn("the machine file is behind a change of address or baud rate", "antenna", u.name, "now", u.contact().String())
 		}
+	default: // so that it cannot come back to life if the machine file is changed back
+		s.save(u)
 	}
 }
 

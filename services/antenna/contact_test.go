@@ -83,7 +83,7 @@ func TestTheStoredContact(t *testing.T) {
 		keys, stored, problem string
 		address               int
 	}{
-		{"address: 1", string(fixture), "", 9},
+		{"address: 1", string(fixture), "was changed", 9},
 		{"address: 5", string(fixture), "", 5}, // the file has been edited since
 		{"address: 1", string(fixture[:20]), "is ignored", 1},
 	} {
@@ -94,7 +94,9 @@ func TestTheStoredContact(t *testing.T) {
 			b.ok(os.WriteFile(path, []byte(c.stored), 0o600))
 			b.Start("antenna")
 			b.equal(b.after(time.Second).Address, c.address)
-			b.equal(strings.Contains(b.Problems("antenna"), c.problem), true)
+			if got := b.Problems("antenna"); !strings.Contains(got, c.problem) || (got == "") != (c.problem == "") {
+				b.Fatalf("problems: %q, want %q", got, c.problem)
+			}
 		})
 	}
 }

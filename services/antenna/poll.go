@@ -3,6 +3,7 @@ package antenna
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"manifold/internal/bus"
@@ -71,6 +72,9 @@ func (d *driver) missed(j *job, err error) {
 	if closed {
 		d.env.Problem(u.name, nil) // the line has said why
 	} else {
+		if !slices.Contains(u.contacts, u.configured) {
+			err = fmt.Errorf("%w. Its address or baud rate was changed; to go back to the machine file's, delete %s and restart", err, d.store.path(u))
+		}
 		d.env.Problem(u.name, fmt.Errorf("%s: %w", u.name, err))
 		u.contacts = append(u.contacts[1:], u.contact())
 	}

@@ -31,13 +31,6 @@ const (
 	RegReboot           uint16 = 65535
 )
 
-// The range of each axis's target, in degrees.
-const (
-	MinAzimuthDeg, MaxAzimuthDeg     = -270.0, 270.0
-	MinElevationDeg, MaxElevationDeg = 0.0, 180.0
-	MinZDeg, MaxZDeg                 = -7.0, 7.0
-)
-
 var (
 	modeNames    = []string{"manual", "point", "follow", "point_at_speed", "track_edge", "track_gradient", "track_monopulse", "point_z", "follow_at_speed"}
 	controlNames = []string{"local", "remote", "local_and_remote"}
@@ -52,9 +45,9 @@ var table = []Register{
 	choice(3, "button", "Presses a button of the front panel", 0, buttonNames...).does(Moves),
 	block(4, "drive_faults", "The fault code of each drive, 0 for none", 3, 22),
 	choice(5, "mode", "Writing starts the mode", 0, modeNames...).does(Moves),
-	float(6, "target_azimuth", "deg", "Azimuth to point at").within(MinAzimuthDeg, MaxAzimuthDeg).does(Moves),
-	float(7, "target_elevation", "deg", "Elevation to point at").within(MinElevationDeg, MaxElevationDeg).does(Moves),
-	float(8, "target_z", "deg", "Z angle to point at").within(MinZDeg, MaxZDeg).does(Moves),
+	float(6, "target_azimuth", "deg", "Azimuth to point at").within(-270, 270).does(Moves),
+	float(7, "target_elevation", "deg", "Elevation to point at").within(0, 180).does(Moves),
+	float(8, "target_z", "deg", "Z angle to point at").within(-7, 7).does(Moves),
 	alarms(9, "alarms", "Present alarms; writing clears them", 4, 8),
 	block(10, "drive", "A Modbus request to a drive, and its reply").access(ReadWrite).does(Moves),
 	float(11, "offset_azimuth", "deg", "Azimuth offset"),

@@ -34,7 +34,7 @@ func parseRequest(words []string) (r request, rest []string) {
 	switch first := word[:1]; {
 	case first == "+":
 		r.separator, word = "\n", word[1:]
-	case len(word) > 1 && !strings.Contains(`\_?`, first) && first[0] <= unicode.MaxASCII && !isAlphanumeric(first[0]):
+	case len(word) > 1 && isSeparator(rune(word[0])):
 		r.separator, word = first, word[1:]
 	}
 	c := find(word)
@@ -56,7 +56,10 @@ func parseRequest(words []string) (r request, rest []string) {
 	return r, nil
 }
 
-func isAlphanumeric(b byte) bool { return unicode.IsLetter(rune(b)) || unicode.IsDigit(rune(b)) }
+// isSeparator takes any ASCII punctuation that does not start a command.
+func isSeparator(r rune) bool {
+	return r <= unicode.MaxASCII && (unicode.IsPunct(r) || unicode.IsSymbol(r)) && !strings.ContainsRune(`\_?`, r)
+}
 
 func find(word string) *command {
 	for i, c := range commands {
