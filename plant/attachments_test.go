@@ -14,7 +14,7 @@ func TestToolStartsSoftlyAndCutsOff(t *testing.T) {
 	onBoth(t, func(t *testing.T, machine string) {
 		r := start(t, machine, "tool")
 		fullLPM := plant.Section.Of(r.Machine).Valves.Get("tool").FlowLPM
-		c := newChart(r, "Hand tool: soft start; it jams at 3 s and is freed at 4 s, and runs again after a new press", 40*time.Millisecond).
+		c := newChart(r, "Hand tool: soft start, a jam from 3 s to 4 s, and a new press at 6 s", 40*time.Millisecond).
 			panel("L/min", "flow", "tool.flow_lpm").
 			panel("bar", "pressure", "tool.pressure_bar").limit("cut-off", controller.Section.Of(r.Machine).Modes.Tool.MaxBar).
 			panel("pressed").input("run", "pdu.run")

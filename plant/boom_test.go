@@ -44,7 +44,7 @@ func TestBoomTipKeepsToATwoMetreLine(t *testing.T) {
 			place(r, l.from)
 			var alongM, offM, worstM float64
 			c := newChart(r, "Boom: the tip along a slanting 2 m line, and back", 100*time.Millisecond).
-				panel("°", "lift", "boom.lift_deg", "slew", "boom.slew_deg").panel("m", "reach", "boom.reach_m").
+				panel("degrees", "lift", "boom.lift_deg", "slew", "boom.slew_deg").panel("m", "reach", "boom.reach_m").
 				line("along the line", func() float64 { return alongM }).
 				panel("cm").line("off the line", func() float64 { return 100 * offM })
 			for _, sign := range []float64{1, -1} {

@@ -53,7 +53,7 @@ type output struct {
 
 // New builds the model of a checked Config, at rest. The seed fixes its noise.
 func New(cfg *Config, seed uint64) *Model {
-	m := &Model{cfg: cfg, airC: cfg.AirC, ground: cfg.Ground, random: rand.New(rand.NewPCG(seed, 0)), //nolint:gosec // noise must repeat
+	m := &Model{cfg: cfg, airC: cfg.AirC, ground: cfg.Ground, random: rand.New(rand.NewPCG(seed, 0)),
 		valves: map[string]*valve{}, quantities: map[string]*float64{}, knobs: map[string]knob{}}
 	m.offer("air.temperature_c", &m.airC, -60, 70)
 	m.offer("ground.slope_deg", &m.ground.SlopeDeg, 0, 30)

@@ -31,7 +31,7 @@ func TestLevellingFromFiveDegrees(t *testing.T) {
 			r.Set(feet[seed%4]+".hollow_m", 0.04)
 			r.Start("outriggers")
 			c := newChart(r, "Outriggers: levelling from a 5° slope with a hollow under one foot, then stowing", 100*time.Millisecond).
-				panel("°", "roll", "chassis.roll_deg", "pitch", "chassis.pitch_deg")
+				panel("degrees", "roll", "chassis.roll_deg", "pitch", "chassis.pitch_deg")
 			feetPanel(c, "stroke, m", ".stroke_m")
 			feetPanel(c, "bar", ".cylinder_bar")
 

@@ -27,7 +27,7 @@ func TestFirstConsumerIsServedFirst(t *testing.T) {
 	onBoth(t, func(t *testing.T, machine string) {
 		r := start(t, machine, "outriggers").Level("high_power")
 		limitKW, lift := controller.Section.Of(r.Machine).Pumps.PowerLimitKW, plant.Section.Of(r.Machine).Valves.Get("lift")
-		c := newChart(r, "Power: the hammer has first claim; full lift is asked from 3 s; the hammer stops at 7 s", 40*time.Millisecond).
+		c := newChart(r, "Power: the hammer comes first until 7 s; full lift is asked from 3 s", 40*time.Millisecond).
 			panel("kW", "all pumps", "drive.power_kw").limit("limit", limitKW).
 			panel("L/min", "hammer", "hammer.flow_lpm", "lift", "lift.flow_lpm")
 		longestS := overLimit(r, limitKW)

@@ -39,7 +39,7 @@ func TestTravelFollowsTheLevers(t *testing.T) {
 		topKMH := controller.Section.Of(r.Machine).Modes.March.FullSpeedKmH
 		c := newChart(r, "Travel: dead band, half and full speed, a turn, a stop", 100*time.Millisecond).
 			panel("%").input("left lever", "levers.left").input("right lever", "levers.right").
-			panel("km/h", "speed", "tracks.speed_km_h").panel("°", "heading", "chassis.heading_deg")
+			panel("km/h", "speed", "tracks.speed_km_h").panel("degrees", "heading", "chassis.heading_deg")
 		for _, step := range []struct{ left, right, share float64 }{{4, 4, 0}, {52.5, 52.5, 0.5}, {100, 100, 1}, {100, 52.5, 0.75}, {0, 0, 0}} {
 			levers(r, step.left, step.right)
 			r.Wait(3 * time.Second)
@@ -64,7 +64,7 @@ func TestMarchHoldsItsHeadingWithAWeakTrack(t *testing.T) {
 		r := start(t, machine, "march")
 		limitKMH := controller.Section.Of(r.Machine).Modes.March.SpeedLimitKmH
 		c := newChart(r, "March: full lever with the left track 10 % weak", 200*time.Millisecond).
-			panel("°", "heading", "chassis.heading_deg").
+			panel("degrees", "heading", "chassis.heading_deg").
 			panel("km/h", "speed", "tracks.speed_km_h").limit("speed limit", limitKMH).
 			panel("L/min", "left track", "left_track.flow_lpm", "right track", "right_track.flow_lpm")
 		worstDeg, topKMH := drive(r)

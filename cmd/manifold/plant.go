@@ -1,5 +1,11 @@
 package main
 
-import "manifold/plant"
+import (
+	"manifold/internal/demo"
+	"manifold/plant"
+)
 
-func init() { register(part{simulator: plant.Simulator}) }
+func init() {
+	register(part{simulator: plant.Simulator})
+	demoScripts["roin-200"] = demo.DaysJob
+}

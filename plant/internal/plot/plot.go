@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"html"
 	"math"
+	"slices"
 	"strconv"
 )
 
@@ -36,7 +37,7 @@ const (
 	legendRow          = 14
 )
 
-// colours stay apart for readers with any common colour blindness.
+// A name keeps its colour in every panel.
 var colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933"}
 
 // axis maps values onto pixels.
@@ -63,7 +64,7 @@ func (a axis) at(value float64) float64 { return a.from + (value-a.low)/(a.high-
 func (a axis) ticks(each func(pixel float64, label string)) {
 	decimals := max(0, -int(math.Floor(math.Log10(a.step))))
 	for n := math.Round(a.low / a.step); n*a.step <= a.high+a.step/100; n++ {
-		each(a.at(n*a.step), strconv.FormatFloat(n*a.step+0, 'f', decimals, 64))
+		each(a.at(n*a.step), strconv.FormatFloat(n*a.step, 'f', decimals, 64))
 	}
 }
 
@@ -76,8 +77,15 @@ func (c Chart) SVG() []byte {
 		html.EscapeString(c.Title), left)
 	x := newAxis(c.X[0], c.X[len(c.X)-1], left, width-right, 10)
 	x.high = c.X[len(c.X)-1]
+	var names []string
+	colourOf := func(name string) string {
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+		return colours[slices.Index(names, name)%len(colours)]
+	}
 	for i, panel := range c.Panels {
-		panel.draw(&out, c.X, x, float64(top+i*(panelHeight+gap)))
+		panel.draw(&out, c.X, x, float64(top+i*(panelHeight+gap)), colourOf)
 	}
 	x.ticks(func(pixel float64, label string) {
 		fmt.Fprintf(&out, `<text x="%.0f" y="%d" text-anchor="middle">%s</text>`, pixel, height-bottom+15, label)
@@ -86,7 +94,7 @@ func (c Chart) SVG() []byte {
 	return out.Bytes()
 }
 
-func (p Panel) draw(out *bytes.Buffer, xs []float64, x axis, topPixel float64) {
+func (p Panel) draw(out *bytes.Buffer, xs []float64, x axis, topPixel float64, colourOf func(name string) string) {
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, line := range p.Lines {
 		for _, value := range line.Y {
@@ -99,9 +107,9 @@ func (p Panel) draw(out *bytes.Buffer, xs []float64, x axis, topPixel float64) {
 	})
 	fmt.Fprintf(out, `<text transform="translate(14 %.0f)rotate(-90)" text-anchor="middle">%s</text>`+"\n", topPixel+panelHeight/2, html.EscapeString(p.Unit))
 	for i, line := range p.Lines {
-		style := fmt.Sprintf(`fill="none" stroke="%s" stroke-width="1.6"`, colours[i%len(colours)])
-		if line.Dashed {
-			style = `fill="none" stroke="#777" stroke-dasharray="5 4"`
+		style := `fill="none" stroke="#777" stroke-dasharray="5 4"`
+		if !line.Dashed {
+			style = fmt.Sprintf(`fill="none" stroke="%s" stroke-width="1.6"`, colourOf(line.Name))
 		}
 		row := topPixel + 6 + float64(i*legendRow)
 		fmt.Fprintf(out, `<path %s d="M%d %.0fh18`, style, width-right+10, row)
