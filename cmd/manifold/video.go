@@ -101,11 +101,12 @@ func cameraMove() *cobra.Command {
 			return nil
 		})
 	}
-	cmd.MarkFlagsOneRequired("pan", "tilt", "zoom", "focus", "iris")
 	cmd.PreRunE = func(*cobra.Command, []string) error {
 		switch {
 		case !(math.Abs(move.PanPercent) <= 100 && math.Abs(move.TiltPercent) <= 100): // so written to refuse NaN too
 			return usagef("--pan and --tilt take -100 to 100")
+		case move.PanPercent == 0 && move.TiltPercent == 0 && move.Zoom|move.Focus|move.Iris == 0:
+			return usagef("that moves nothing; give --pan, --tilt, --zoom, --focus or --iris")
 		case move.Turbo && move.PanPercent == 0:
 			return usagef("--turbo needs --pan for its direction")
 		case duration <= 0:

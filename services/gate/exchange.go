@@ -15,7 +15,7 @@ var errEchoUnknown = errors.New("not sent: the line is too noisy to tell whether
 // plan says what to send next, and from when. An urgent request does not wait out a late answer.
 func (m *master) plan() (g *gate, command a4.Command, urgent bool, due mono.Time) {
 	g, command, rank := choose(m.gates, m.latched)
-	if command != poll && !(m.probed && m.line.EchoKnown()) && (command != a4.Stop || g.lastSent == a4.Stop) {
+	if command != poll && (!m.probed || !m.line.EchoKnown()) && (command != a4.Stop || g.lastSent == a4.Stop) {
 		// An acknowledgement equals its request, so learn about echoes from a harmless
 		// read first. A stop cannot wait for that, and takes turns with the reads.
 		command = poll
