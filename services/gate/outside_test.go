@@ -92,7 +92,7 @@ func background(t *testing.T, program string, args ...string) *bufio.Scanner {
 	return bufio.NewScanner(output)
 }
 
-func TestOurServiceAgainstPymodbus(t *testing.T) {
+func TestOutsideOurServiceAgainstPymodbus(t *testing.T) {
 	t.Parallel()
 	ours, theirs := filepath.Join(t.TempDir(), "ours"), filepath.Join(t.TempDir(), "theirs")
 	background(t, "socat", "pty,rawer,link="+ours, "pty,rawer,link="+theirs)
@@ -125,7 +125,7 @@ func TestOurServiceAgainstPymodbus(t *testing.T) {
 	}
 }
 
-func TestMbpollAgainstOurSimulator(t *testing.T) {
+func TestOutsideMbpollAgainstOurSimulator(t *testing.T) {
 	t.Parallel()
 	rig, pty := simulate(t)
 	check(t, rig.Set("north", "travel_time", "1ms"))
@@ -159,7 +159,7 @@ func TestMbpollAgainstOurSimulator(t *testing.T) {
 	}
 }
 
-func TestAGateThroughSer2net(t *testing.T) {
+func TestOutsideAGateThroughSer2net(t *testing.T) {
 	t.Parallel()
 	rig, pty := simulate(t)
 	check(t, rig.Set("north", "travel_time", "1s"))
