@@ -64,6 +64,15 @@ func TestInterlockStopsAtOnceAndWaitsForNeutral(t *testing.T) {
 	b.expect("valves.ao1=50")
 }
 
+func TestInterlockCutsARampThatIsRunningDown(t *testing.T) {
+	b := armed(t, "boom", "reverse: valves.ao6}", "reverse: valves.ao6, ramp_down: 2s}")
+	b.set("pdu.a", 50)
+	b.set("pdu.a", 0)
+	b.expect("valves.ao5=49")
+	b.set("io.door", 1)
+	b.expect("nothing")
+}
+
 func TestABrokenLoopBlocksOnlyWhatDependsOnIt(t *testing.T) {
 	b := armed(t, "boom")
 	b.put("io.ai1", 0)

@@ -9,8 +9,9 @@ import (
 	"manifold/services/controller/loop"
 )
 
-// longestHold is how far ahead a manual command can hold its output.
-const longestHold = 100 * time.Millisecond
+// longestHold is how far ahead a manual command can hold its output. It leaves
+// the slave bus time to drop it within 100 ms.
+const longestHold = 80 * time.Millisecond
 
 // hold is the one output that is driven by hand.
 type hold struct {
