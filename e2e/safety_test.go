@@ -266,6 +266,9 @@ func TestRule8OneSourceDrivesAtATime(t *testing.T) {
 		"left_track: levers.left", "left_track: [levers.left, spare.left]",
 		"right_track: levers.right", "right_track: [levers.right, spare.right]").Replace(string(text)))
 	m.run()
+	for _, name := range []string{"levers", "spare"} { // arming admits only the sources that are there
+		eventually(t, name, func() bool { return m.state("rig.state.throttle."+name)["valid"] == true })
+	}
 	m.drive()
 	began := time.Now()
 	second.send("0.0,80.0,0")

@@ -36,22 +36,27 @@ type cameraFrame struct {
 	request bus.Envelope
 }
 
+func pelcoOf(p [4]byte) pelco.Command {
+	return pelco.Command{Command1: p[0], Command2: p[1], Data1: p[2], Data2: p[3]}
+}
+
+// motionOf tells a command that moves until it is stopped, and the stop, from all others.
 func motionOf(p [4]byte) (moves, stops bool) {
-	_, standard := pelco.Command{Command1: p[0], Command2: p[1], Data1: p[2], Data2: p[3]}.Motion()
+	_, standard := pelcoOf(p).Motion()
 	const motionInCommand1 = 0x07 // focus near and iris; the rest is power and scan
 	moves = standard && (p[0]&motionInCommand1 != 0 || p[1] != 0)
 	return moves, standard && p[0] == 0 && p[1] == 0
 }
 
-// accept queues a frame. While barred, only a stop is taken.
+// accept queues a frame. While barred, none that starts a motion is taken.
 func (h *cameraHub) accept(m bus.Msg[*pb.CameraFrame], barred error) error {
 	f := m.Data
 	if f.Camera < 1 || f.Camera > avsuro.MaxCameras || f.Command1|f.Command2|f.Data1|f.Data2 > 0xFF {
 		return fmt.Errorf("the camera must be 1 to %d, and each other field a byte", avsuro.MaxCameras)
 	}
 	c := avsuro.Command{Camera: byte(f.Camera), Pelco: [4]byte{byte(f.Command1), byte(f.Command2), byte(f.Data1), byte(f.Data2)}}
-	switch _, stops := motionOf(c.Pelco); {
-	case barred != nil && !stops:
+	switch {
+	case barred != nil && pelcoOf(c.Pelco).StartsMotion():
 		return barred
 	case len(h.queue) >= maxQueuedCameraFrames:
 		return fmt.Errorf("%d camera commands are waiting already; send fewer", maxQueuedCameraFrames)

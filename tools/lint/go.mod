@@ -1,4 +1,4 @@
-module manifold/tools
+module manifold/tools/lint
 
 go 1.26.0
 
