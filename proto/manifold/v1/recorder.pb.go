@@ -45,7 +45,9 @@ type RecorderState struct {
 	WriteMs   float64 `protobuf:"fixed64,10,opt,name=write_ms,json=writeMs,proto3" json:"write_ms,omitempty"`
 	Incidents uint32  `protobuf:"varint,11,opt,name=incidents,proto3" json:"incidents,omitempty"`
 	// The incident whose last seconds are still being recorded; 0 if there is none.
-	OpenIncident  uint64 `protobuf:"varint,12,opt,name=open_incident,json=openIncident,proto3" json:"open_incident,omitempty"`
+	OpenIncident uint64 `protobuf:"varint,12,opt,name=open_incident,json=openIncident,proto3" json:"open_incident,omitempty"`
+	// Where the files are, as the recorder sees it.
+	Folder        string `protobuf:"bytes,13,opt,name=folder,proto3" json:"folder,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -162,6 +164,13 @@ func (x *RecorderState) GetOpenIncident() uint64 {
 		return x.OpenIncident
 	}
 	return 0
+}
+
+func (x *RecorderState) GetFolder() string {
+	if x != nil {
+		return x.Folder
+	}
+	return ""
 }
 
 // The time around a stop or a serious fault.
@@ -379,7 +388,7 @@ func (x *RecorderListIncidents) GetBeforeId() uint64 {
 
 type RecorderIncidents struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Newest first, at most 100.
+	// Newest first, at most 25.
 	Incidents     []*RecorderIncident `protobuf:"bytes,1,rep,name=incidents,proto3" json:"incidents,omitempty"`
 	More          bool                `protobuf:"varint,2,opt,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -819,7 +828,7 @@ var File_manifold_v1_recorder_proto protoreflect.FileDescriptor
 
 const file_manifold_v1_recorder_proto_rawDesc = "" +
 	"\n" +
-	"\x1amanifold/v1/recorder.proto\x12\vmanifold.v1\"\xf2\x03\n" +
+	"\x1amanifold/v1/recorder.proto\x12\vmanifold.v1\"\x8a\x04\n" +
 	"\rRecorderState\x12\x16\n" +
 	"\x06online\x18\x01 \x01(\bR\x06online\x12\x18\n" +
 	"\aproblem\x18\x02 \x01(\tR\aproblem\x12%\n" +
@@ -834,7 +843,8 @@ const file_manifold_v1_recorder_proto_rawDesc = "" +
 	"\bwrite_ms\x18\n" +
 	" \x01(\x01R\awriteMs\x12\x1c\n" +
 	"\tincidents\x18\v \x01(\rR\tincidents\x12#\n" +
-	"\ropen_incident\x18\f \x01(\x04R\fopenIncidentB\x16\n" +
+	"\ropen_incident\x18\f \x01(\x04R\fopenIncident\x12\x16\n" +
+	"\x06folder\x18\r \x01(\tR\x06folderB\x16\n" +
 	"\x14_file_bytes_per_hourB\x16\n" +
 	"\x14_page_bytes_per_hour\"\xfc\x01\n" +
 	"\x10RecorderIncident\x12\x0e\n" +
