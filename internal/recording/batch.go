@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/klauspost/compress/zstd"
+
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 )
@@ -27,6 +29,7 @@ type Batch struct {
 	records     int
 	first, last mono.Time
 	wall        time.Time
+	compressor  *zstd.Encoder
 }
 
 // Len counts the records that wait to be sealed.
@@ -69,8 +72,11 @@ func (b *Batch) Add(e bus.Envelope, now mono.Time, wall time.Time) {
 // Seal returns the records as a block, and starts afresh. The block's times are
 // on the monotonic clock; whoever stores it shifts them onto the recording's.
 func (b *Batch) Seal() Block {
+	if b.compressor == nil {
+		b.compressor = newCompressor()
+	}
 	block := Block{Kind: KindRecords, Records: b.records, First: time.Duration(b.first), Last: time.Duration(b.last),
-		Wall: b.wall, Body: compressor().EncodeAll(b.plain, nil)}
+		Wall: b.wall, Body: b.compressor.EncodeAll(b.plain, nil)}
 	b.records = 0
 	return block
 }

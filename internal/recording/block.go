@@ -8,7 +8,6 @@ package recording
 import (
 	"encoding/binary"
 	"hash/crc32"
-	"sync"
 	"time"
 
 	"github.com/klauspost/compress/zstd"
@@ -50,17 +49,17 @@ type Block struct {
 	Body []byte
 }
 
-var (
-	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-	compressor = sync.OnceValue(func() *zstd.Encoder {
-		return must(zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(fullBatchBytes),
-			zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false)))
-	})
-	decompressor = sync.OnceValue(func() *zstd.Decoder {
-		return must(zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxBodyBytes)))
-	})
-)
+// With a concurrency of 1, neither starts a goroutine or needs closing.
+func newCompressor() *zstd.Encoder {
+	return must(zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(fullBatchBytes),
+		zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false)))
+}
+
+func newDecompressor() *zstd.Decoder {
+	return must(zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxBodyBytes)))
+}
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -72,12 +71,12 @@ func must[T any](value T, err error) T {
 // Pack makes a header or incident block.
 func Pack(kind Kind, message proto.Message) (Block, error) {
 	plain, err := proto.Marshal(message)
-	return Block{Kind: kind, Wall: time.Unix(0, 0), Body: compressor().EncodeAll(plain, nil)}, err
+	return Block{Kind: kind, Wall: time.Unix(0, 0), Body: newCompressor().EncodeAll(plain, nil)}, err
 }
 
 // Unpack is the reverse of Pack.
 func (b Block) Unpack(message proto.Message) error {
-	plain, err := decompressor().DecodeAll(b.Body, nil)
+	plain, err := newDecompressor().DecodeAll(b.Body, nil)
 	if err != nil {
 		return err
 	}

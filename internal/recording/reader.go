@@ -173,10 +173,10 @@ func (r *Reader) Records(ctx context.Context, filter Filter) iter.Seq[*Record] {
 	return func(yield func(*Record) bool) {
 		var record Record
 		var plain []byte
-		more := true
+		decompressor, more := newDecompressor(), true
 		for found := range r.Loaded(filter) {
 			var err error
-			if plain, err = decompressor().DecodeAll(found.Body, plain[:0]); err == nil {
+			if plain, err = decompressor.DecodeAll(found.Body, plain[:0]); err == nil {
 				record.Header = found.Header
 				err = eachRecord(found.Block, plain, &record, func() bool {
 					if filter.overlaps(record.At, record.At, record.Wall, record.Wall) && (filter.Subject == nil || filter.Subject(record.Subject)) {

@@ -184,7 +184,7 @@ func TestEnvelopesComeBackAsTheyWent(t *testing.T) {
 		block := batch.Seal()
 		var r Record
 		var last time.Duration
-		err := eachRecord(block, must(decompressor().DecodeAll(block.Body, nil)), &r, func() bool {
+		err := eachRecord(block, must(newDecompressor().DecodeAll(block.Body, nil)), &r, func() bool {
 			if r.Wall = (time.Time{}); !reflect.DeepEqual(r.Envelope, sent[0]) || r.At <= last {
 				t.Fatalf("got %+v at %v after %v, want %+v", r.Envelope, r.At, last, sent[0])
 			}

@@ -129,12 +129,12 @@ func (s *Store) adoptIncidents() error {
 		return err
 	}
 	in := s.readIncident(files[len(files)-1])
-	if in == nil || in.copied >= time.Duration(in.UntilNs) {
+	if in == nil || in.copied == time.Duration(in.UntilNs) { // Interrupt has been here
 		return nil
 	}
 	s.latest = in
 	defer func() { s.latest = nil }()
-	in.open, in.Complete = true, s.stats.End >= time.Duration(in.UntilNs)
+	in.open, in.Complete = true, max(s.stats.End, in.copied) >= time.Duration(in.UntilNs)
 	return s.Interrupt()
 }
 

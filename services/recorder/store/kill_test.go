@@ -60,6 +60,8 @@ func writeUntilKilled(order string) error {
 func TestAllThatWasConfirmedSurvives200Kills(t *testing.T) {
 	folder, random := recording.Folder(t.TempDir()), rand.New(rand.NewPCG(5, 5))
 	var confirmed []uint64
+	var sleeper mono.Sleeper
+	defer sleeper.Close()
 	incidents := map[uint64]uint64{}
 	for life := 1; life <= 200; life++ {
 		victim := exec.CommandContext(t.Context(), os.Args[0])
@@ -75,7 +77,7 @@ func TestAllThatWasConfirmedSurvives200Kills(t *testing.T) {
 		lines, killAt := bufio.NewScanner(out), random.IntN(10)
 		for i := 0; lines.Scan(); i++ {
 			if i == killAt {
-				mono.SleepUntil(mono.Now().Add(time.Duration(random.Int64N(int64(3 * time.Millisecond)))))
+				sleeper.Until(mono.Now().Add(time.Duration(random.Int64N(int64(3 * time.Millisecond)))))
 				_ = victim.Process.Kill()
 			}
 			var number, incident uint64

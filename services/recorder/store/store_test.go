@@ -221,7 +221,9 @@ func TestAnIncidentCutAtAnyByteIsMendedFromTheRing(t *testing.T) {
 	f := newFeeder(t, func(o *Options) { o.Before, o.After = time.Second, time.Second })
 	f.header.Descriptors = nil // fewer bytes to cut at
 	f.feed(2 * time.Second)
+	f.now = f.now.Add(time.Millisecond)
 	path := f.options.Folder.Incidents().Path(f.keep("hot", false))
+	f.now = f.now.Add(-time.Millisecond)
 	f.feed(2 * time.Second)
 	whole, err := os.ReadFile(path)
 	f.must(err)
