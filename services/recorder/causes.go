@@ -18,8 +18,8 @@ const (
 	maxRemembered = 256
 )
 
-// intendedDisarms are the controller's words for an end of motion that someone asked for.
-var intendedDisarms = []string{"an operator disarmed it", "the controller was shut down"}
+// intendedDisarms are the controller's codes for an end of motion that someone asked for.
+var intendedDisarms = []string{"disarmed", "shutdown"}
 
 // watch finds the moments worth keeping. What is already so when it first
 // looks is not one: the recorder has nothing of how that came about.
@@ -101,7 +101,7 @@ func (w *watch) seriousFaults(state *pb.FaultsState) (causes []store.Cause) {
 
 func (w *watch) disarm(state *pb.ControllerState) []store.Cause {
 	was := w.armed
-	if w.armed = state.Armed; !was || state.Armed || slices.Contains(intendedDisarms, state.DisarmReason) {
+	if w.armed = state.Armed; !was || state.Armed || slices.Contains(intendedDisarms, state.DisarmCode) {
 		return nil
 	}
 	return []store.Cause{{Kind: "disarm", Text: causeText(state.DisarmReason, "")}}
