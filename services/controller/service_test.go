@@ -49,7 +49,7 @@ controller:
       dead_band_percent: 0
 `,
 	Services:   []actor.Service{slavebus.Service, throttle.Service, video.Service, faults.Service, controller.Service},
-	Simulators: []simkit.Simulator{blocks.Simulator, levers.Simulator, cameras.Simulator},
+	Simulators: []simkit.Simulator{blocks.Simulator, cameras.Simulator, levers.Simulator},
 }
 
 func onRig(t *testing.T, test func(t *testing.T, m *servicetest.Machine)) {
