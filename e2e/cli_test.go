@@ -30,7 +30,7 @@ func TestCheckGivesEveryErrorWithItsLineAndCure(t *testing.T) {
     blocks:
       - {name: valves, type: 12РО, address: 1, analog_outputs: 2}
       - {name: valves, type: 12po, address: 1}
-      - {name: tilt, type: XYZ, adress: 1}
+      - {name: tilt, type: XYZ, addrezs: 1}
       - {name: odd, type: 12P0, address: 3}
 throttle:
   - {name: levers, port: ./a, stale_after: 100}

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -267,7 +268,7 @@ func TestRule8OneSourceDrivesAtATime(t *testing.T) {
 		"right_track: levers.right", "right_track: [levers.right, spare.right]").Replace(string(text)))
 	m.run()
 	for _, name := range []string{"levers", "spare"} { // arming admits only the sources that are there
-		eventually(t, name, func() bool { return m.state("rig.state.throttle."+name)["valid"] == true })
+		eventually(t, name, func() bool { return m.state("rig.state.throttle." + name)["valid"] == true })
 	}
 	m.drive()
 	began := time.Now()
@@ -359,7 +360,10 @@ func TestRule10OnlyThoseLetInMayCommand(t *testing.T) {
 		c := m.stockClient(nats.UserInfo(role, secret(role)), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { refusals <- err }))
 		_ = c.Publish(subject, nil)
 		select {
-		case <-refusals:
+		case err := <-refusals:
+			if !errors.Is(err, nats.ErrPermissionViolation) {
+				t.Fatal(err)
+			}
 		case <-time.After(patience):
 			t.Fatal(role, "may publish on", subject)
 		}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"os"
@@ -10,8 +11,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"manifold/internal/actor"
+	"manifold/internal/config"
 	"manifold/internal/logging"
 )
+
+// runHooks set the process up before its services start. What one leaves running must end with ctx.
+var runHooks []func(ctx context.Context, m *config.Machine, chosen []actor.Service, log *slog.Logger) error
 
 func init() {
 	cmd := &cobra.Command{
@@ -50,5 +55,10 @@ func runServices(cmd *cobra.Command, names []string) error {
 	asJSON, _ := cmd.Flags().GetBool("log-json")
 	log, flush := logging.New(os.Stderr, level, asJSON)
 	defer flush()
+	for _, hook := range runHooks {
+		if err := hook(cmd.Context(), m, chosen, log); err != nil {
+			return err
+		}
+	}
 	return actor.Run(cmd.Context(), m, chosen, actor.Options{Log: log})
 }

@@ -221,10 +221,11 @@ func (c *Checker) decodeNamed(n *node, v reflect.Value, tag reflect.StructTag, a
 
 func (c *Checker) decodeList(n *node, v reflect.Value, tag reflect.StructTag, at place) {
 	items := n.items
-	switch {
-	case n.kind == scalarNode:
+	switch n.kind {
+	case listNode, emptyNode:
+	case scalarNode:
 		items = []*node{n}
-	case n.kind == mapNode:
+	case mapNode:
 		c.reject(v, at, "expected a list here; start each entry with a dash and a space")
 		return
 	}

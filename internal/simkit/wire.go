@@ -47,10 +47,16 @@ type Wire struct {
 	endpoint line.Endpoint
 	faults   wireFaults
 
-	sending sync.Mutex
+	sending turnstile
 	sleeper mono.Sleeper
 	freeAt  mono.Time // when the last frame, either way, ended
 }
+
+// turnstile is a lock that may be held asleep: a fake clock stands still while anyone waits for a sync.Mutex.
+type turnstile chan struct{}
+
+func (t turnstile) Lock()   { t <- struct{}{} }
+func (t turnstile) Unlock() { <-t }
 
 // end is a pty, a listener or memory.
 type end interface {
@@ -66,7 +72,7 @@ type end interface {
 
 // Wire makes the far end of a port.
 func (r *Rig) Wire(endpoint line.Endpoint) (*Wire, error) {
-	w := &Wire{Port: endpoint.Port, rig: r, endpoint: endpoint}
+	w := &Wire{Port: endpoint.Port, rig: r, endpoint: endpoint, sending: make(turnstile, 1)}
 	switch {
 	case r.inMemory:
 		w.end = &memoryEnd{}

@@ -87,7 +87,7 @@ func (lines Config) Declare(c *config.Checker) {
 		if l.IsTCP() {
 			protocol.Timeout = 40 * time.Millisecond
 		}
-		l.Settings.Check(c, protocol)
+		l.Check(c, protocol)
 		if len(l.Blocks) == 0 {
 			c.Errorf(&l.Blocks, "the line has no blocks; list one, or remove the line")
 		}

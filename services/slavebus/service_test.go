@@ -152,13 +152,12 @@ func TestALapsedLeaseIsSafeIn100msAndStaysOver(t *testing.T) {
 }
 
 func TestWhateverTakesTheOutputsAwayEndsTheLease(t *testing.T) {
-	pause := func(r rig, begin, end func()) {
-		begin()
-		time.Sleep(time.Second)
-		end()
-	}
 	knob := func(name string) func(rig) {
-		return func(r rig) { pause(r, func() { r.Set("valves", name, "on") }, func() { r.Set("valves", name, "off") }) }
+		return func(r rig) {
+			r.Set("valves", name, "on")
+			time.Sleep(time.Second)
+			r.Set("valves", name, "off")
+		}
 	}
 	restart := func(service string) func(rig) {
 		return func(r rig) {
