@@ -41,7 +41,13 @@ func Request[T proto.Message](ctx context.Context, c *Conn, topic Topic[T], devi
 
 // Request is the function of that name for a command that is already sealed.
 func (c *Conn) Request(ctx context.Context, e Envelope) (*pb.Reply, error) {
-	answer, err := c.ask(ctx, e, max(e.Deadline.Sub(c.Now()), 0)+replyGrace)
+	return c.RequestLasting(ctx, e, replyGrace)
+}
+
+// RequestLasting is Request for a command that must start by its deadline, but
+// may then work for as long as lasts before it replies.
+func (c *Conn) RequestLasting(ctx context.Context, e Envelope, lasts time.Duration) (*pb.Reply, error) {
+	answer, err := c.ask(ctx, e, max(e.Deadline.Sub(c.Now()), 0)+lasts)
 	if err != nil {
 		return nil, err
 	}

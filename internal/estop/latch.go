@@ -49,6 +49,18 @@ func (l *Latch) Engaged() bool {
 	return l.ledger.engaged()
 }
 
+// StopIDs identifies the stops that hold now, so that a service that acts once
+// on each stop can tell, after a restart, which it has acted on.
+func (l *Latch) StopIDs() []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var ids []string
+	for _, stop := range l.ledger.stops {
+		ids = append(ids, stop.Id)
+	}
+	return ids
+}
+
 // Watcher tells one goroutine of the latch's changes.
 type Watcher struct {
 	// C is ready after each change.

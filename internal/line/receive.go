@@ -78,6 +78,13 @@ func (l *Line) drain() (bool, error) {
 	return heard, nil
 }
 
+// Discard drops what has arrived, without waiting; the gap then counts from now.
+// It is how a line that expects nothing notices that its port has gone.
+func (l *Line) Discard() error {
+	_, err := l.drain()
+	return err
+}
+
 // Receive returns the next frame of a device that talks by itself, with the time
 // that it arrived, or nil at deadline. The frame is good until the next call.
 // Bytes that piled up while this process stood still are dropped, not passed off as new.

@@ -36,6 +36,7 @@ type Rig struct {
 	Machine *config.Machine
 
 	inMemory bool
+	attached chan struct{}
 	ctx      context.Context
 	stop     context.CancelFunc
 	running  sync.WaitGroup
@@ -64,7 +65,7 @@ func StartInMemory(m *config.Machine, simulators ...Simulator) (*Rig, error) {
 }
 
 func start(m *config.Machine, inMemory bool, simulators []Simulator) (*Rig, error) {
-	r := &Rig{Machine: m, inMemory: inMemory, devices: map[string]*member{}}
+	r := &Rig{Machine: m, inMemory: inMemory, attached: make(chan struct{}), devices: map[string]*member{}}
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	for _, late := range []bool{false, true} {
 		for _, s := range simulators {
@@ -77,6 +78,7 @@ func start(m *config.Machine, inMemory bool, simulators []Simulator) (*Rig, erro
 			}
 		}
 	}
+	close(r.attached)
 	return r, nil
 }
 
@@ -89,8 +91,17 @@ func (r *Rig) Close() {
 	r.running.Wait()
 }
 
-// Go runs part of a simulator until the rig closes.
-func (r *Rig) Go(part func(ctx context.Context)) { r.running.Go(func() { part(r.ctx) }) }
+// Go runs part of a simulator until the rig closes. It starts only once every
+// device is attached, after which the rig's lists do not change.
+func (r *Rig) Go(part func(ctx context.Context)) {
+	r.running.Go(func() {
+		select {
+		case <-r.attached:
+			part(r.ctx)
+		case <-r.ctx.Done():
+		}
+	})
+}
 
 // Add enters a device that has no wire, such as a model of the machine.
 func (r *Rig) Add(name string, device Device) { r.devices[name] = &member{name: name, device: device} }
