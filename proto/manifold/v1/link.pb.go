@@ -43,8 +43,7 @@ type LinkState struct {
 	// On a station: an emergency stop that the machine has not confirmed yet.
 	StopPending bool `protobuf:"varint,9,opt,name=stop_pending,json=stopPending,proto3" json:"stop_pending,omitempty"`
 	// Control packets that were taken, on a machine.
-	ControlsAccepted uint64          `protobuf:"varint,10,opt,name=controls_accepted,json=controlsAccepted,proto3" json:"controls_accepted,omitempty"`
-	Transfers        []*LinkTransfer `protobuf:"bytes,11,rep,name=transfers,proto3" json:"transfers,omitempty"`
+	ControlsAccepted uint64 `protobuf:"varint,10,opt,name=controls_accepted,json=controlsAccepted,proto3" json:"controls_accepted,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -147,13 +146,6 @@ func (x *LinkState) GetControlsAccepted() uint64 {
 		return x.ControlsAccepted
 	}
 	return 0
-}
-
-func (x *LinkState) GetTransfers() []*LinkTransfer {
-	if x != nil {
-		return x.Transfers
-	}
-	return nil
 }
 
 // LinkSummary is the part of the machine's state that even the slowest channel carries at full rate.
@@ -375,19 +367,245 @@ func (x *LinkChannel) GetProblem() string {
 	return ""
 }
 
-// LinkTransfer is a file on its way to this end.
-type LinkTransfer struct {
+// LinkBrief is the machine's state without readings and long texts. It seldom
+// changes, so a slow channel sends it once and then only vouches for its revision.
+type LinkBrief struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Revision      uint32                 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	Controller    *ControllerState       `protobuf:"bytes,2,opt,name=controller,proto3" json:"controller,omitempty"`
+	Faults        *FaultsState           `protobuf:"bytes,3,opt,name=faults,proto3" json:"faults,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkBrief) Reset() {
+	*x = LinkBrief{}
+	mi := &file_manifold_v1_link_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkBrief) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkBrief) ProtoMessage() {}
+
+func (x *LinkBrief) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_link_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkBrief.ProtoReflect.Descriptor instead.
+func (*LinkBrief) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_link_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *LinkBrief) GetRevision() uint32 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *LinkBrief) GetController() *ControllerState {
+	if x != nil {
+		return x.Controller
+	}
+	return nil
+}
+
+func (x *LinkBrief) GetFaults() *FaultsState {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+// LinkGet starts to fetch a file from the machine.
+type LinkGet struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "machine" for its machine file, or "incident/ID".
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkGet) Reset() {
+	*x = LinkGet{}
+	mi := &file_manifold_v1_link_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkGet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkGet) ProtoMessage() {}
+
+func (x *LinkGet) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_link_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkGet.ProtoReflect.Descriptor instead.
+func (*LinkGet) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_link_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *LinkGet) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// LinkPut starts to send a file to the machine's inbox.
+type LinkPut struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Data          []byte                 `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkPut) Reset() {
+	*x = LinkPut{}
+	mi := &file_manifold_v1_link_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkPut) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkPut) ProtoMessage() {}
+
+func (x *LinkPut) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_link_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkPut.ProtoReflect.Descriptor instead.
+func (*LinkPut) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_link_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *LinkPut) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *LinkPut) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+// LinkFile describes a file that one end offers.
+type LinkFile struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	SizeBytes     uint64                 `protobuf:"varint,2,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
+	Sha256        []byte                 `protobuf:"bytes,3,opt,name=sha256,proto3" json:"sha256,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LinkFile) Reset() {
+	*x = LinkFile{}
+	mi := &file_manifold_v1_link_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LinkFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LinkFile) ProtoMessage() {}
+
+func (x *LinkFile) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_link_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LinkFile.ProtoReflect.Descriptor instead.
+func (*LinkFile) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_link_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *LinkFile) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *LinkFile) GetSizeBytes() uint64 {
+	if x != nil {
+		return x.SizeBytes
+	}
+	return 0
+}
+
+func (x *LinkFile) GetSha256() []byte {
+	if x != nil {
+		return x.Sha256
+	}
+	return nil
+}
+
+// LinkTransfer is how far a file has come.
+type LinkTransfer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	SizeBytes     uint64                 `protobuf:"varint,2,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
 	ReceivedBytes uint64                 `protobuf:"varint,3,opt,name=received_bytes,json=receivedBytes,proto3" json:"received_bytes,omitempty"`
+	// Of those, the bytes that an earlier attempt had left.
+	ResumedBytes uint64 `protobuf:"varint,4,opt,name=resumed_bytes,json=resumedBytes,proto3" json:"resumed_bytes,omitempty"`
+	// Where the receiving end has stored it; empty until it is whole and checked.
+	Path          string `protobuf:"bytes,5,opt,name=path,proto3" json:"path,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LinkTransfer) Reset() {
 	*x = LinkTransfer{}
-	mi := &file_manifold_v1_link_proto_msgTypes[3]
+	mi := &file_manifold_v1_link_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -399,7 +617,7 @@ func (x *LinkTransfer) String() string {
 func (*LinkTransfer) ProtoMessage() {}
 
 func (x *LinkTransfer) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_link_proto_msgTypes[3]
+	mi := &file_manifold_v1_link_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -412,14 +630,14 @@ func (x *LinkTransfer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkTransfer.ProtoReflect.Descriptor instead.
 func (*LinkTransfer) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_link_proto_rawDescGZIP(), []int{3}
+	return file_manifold_v1_link_proto_rawDescGZIP(), []int{7}
 }
 
-func (x *LinkTransfer) GetName() string {
+func (x *LinkTransfer) GetId() uint64 {
 	if x != nil {
-		return x.Name
+		return x.Id
 	}
-	return ""
+	return 0
 }
 
 func (x *LinkTransfer) GetSizeBytes() uint64 {
@@ -434,6 +652,20 @@ func (x *LinkTransfer) GetReceivedBytes() uint64 {
 		return x.ReceivedBytes
 	}
 	return 0
+}
+
+func (x *LinkTransfer) GetResumedBytes() uint64 {
+	if x != nil {
+		return x.ResumedBytes
+	}
+	return 0
+}
+
+func (x *LinkTransfer) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
 }
 
 // LinkControls is the holding station's controls, as a device of the machine.
@@ -454,7 +686,7 @@ type LinkControls struct {
 
 func (x *LinkControls) Reset() {
 	*x = LinkControls{}
-	mi := &file_manifold_v1_link_proto_msgTypes[4]
+	mi := &file_manifold_v1_link_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -466,7 +698,7 @@ func (x *LinkControls) String() string {
 func (*LinkControls) ProtoMessage() {}
 
 func (x *LinkControls) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_link_proto_msgTypes[4]
+	mi := &file_manifold_v1_link_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -479,7 +711,7 @@ func (x *LinkControls) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkControls.ProtoReflect.Descriptor instead.
 func (*LinkControls) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_link_proto_rawDescGZIP(), []int{4}
+	return file_manifold_v1_link_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *LinkControls) GetOnline() bool {
@@ -528,7 +760,7 @@ var File_manifold_v1_link_proto protoreflect.FileDescriptor
 
 const file_manifold_v1_link_proto_rawDesc = "" +
 	"\n" +
-	"\x16manifold/v1/link.proto\x12\vmanifold.v1\"\x94\x03\n" +
+	"\x16manifold/v1/link.proto\x12\vmanifold.v1\x1a\x1cmanifold/v1/controller.proto\x1a\x18manifold/v1/faults.proto\"\xdb\x02\n" +
 	"\tLinkState\x12\x16\n" +
 	"\x06online\x18\x01 \x01(\bR\x06online\x12\x1a\n" +
 	"\bdegraded\x18\x02 \x01(\bR\bdegraded\x12\x12\n" +
@@ -540,8 +772,7 @@ const file_manifold_v1_link_proto_rawDesc = "" +
 	"\amachine\x18\b \x01(\v2\x18.manifold.v1.LinkSummaryR\amachine\x12!\n" +
 	"\fstop_pending\x18\t \x01(\bR\vstopPending\x12+\n" +
 	"\x11controls_accepted\x18\n" +
-	" \x01(\x04R\x10controlsAccepted\x127\n" +
-	"\ttransfers\x18\v \x03(\v2\x19.manifold.v1.LinkTransferR\ttransfers\"\x83\x01\n" +
+	" \x01(\x04R\x10controlsAccepted\"\x83\x01\n" +
 	"\vLinkSummary\x12&\n" +
 	"\ffault_vector\x18\x01 \x01(\x04H\x00R\vfaultVector\x88\x01\x01\x12\x14\n" +
 	"\x05armed\x18\x02 \x01(\bR\x05armed\x12%\n" +
@@ -567,12 +798,30 @@ const file_manifold_v1_link_proto_rawDesc = "" +
 	"\x0e_round_trip_msB\f\n" +
 	"\n" +
 	"_jitter_msB\x0f\n" +
-	"\r_loss_percent\"h\n" +
-	"\fLinkTransfer\x12\x12\n" +
+	"\r_loss_percent\"\x97\x01\n" +
+	"\tLinkBrief\x12\x1a\n" +
+	"\brevision\x18\x01 \x01(\rR\brevision\x12<\n" +
+	"\n" +
+	"controller\x18\x02 \x01(\v2\x1c.manifold.v1.ControllerStateR\n" +
+	"controller\x120\n" +
+	"\x06faults\x18\x03 \x01(\v2\x18.manifold.v1.FaultsStateR\x06faults\"\x1d\n" +
+	"\aLinkGet\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"1\n" +
+	"\aLinkPut\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"U\n" +
+	"\bLinkFile\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1d\n" +
 	"\n" +
+	"size_bytes\x18\x02 \x01(\x04R\tsizeBytes\x12\x16\n" +
+	"\x06sha256\x18\x03 \x01(\fR\x06sha256\"\x9d\x01\n" +
+	"\fLinkTransfer\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x1d\n" +
+	"\n" +
 	"size_bytes\x18\x02 \x01(\x04R\tsizeBytes\x12%\n" +
-	"\x0ereceived_bytes\x18\x03 \x01(\x04R\rreceivedBytes\"\x8b\x03\n" +
+	"\x0ereceived_bytes\x18\x03 \x01(\x04R\rreceivedBytes\x12#\n" +
+	"\rresumed_bytes\x18\x04 \x01(\x04R\fresumedBytes\x12\x12\n" +
+	"\x04path\x18\x05 \x01(\tR\x04path\"\x8b\x03\n" +
 	"\fLinkControls\x12\x16\n" +
 	"\x06online\x18\x01 \x01(\bR\x06online\x12\x18\n" +
 	"\astation\x18\x02 \x01(\tR\astation\x12M\n" +
@@ -599,27 +848,34 @@ func file_manifold_v1_link_proto_rawDescGZIP() []byte {
 	return file_manifold_v1_link_proto_rawDescData
 }
 
-var file_manifold_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_manifold_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_manifold_v1_link_proto_goTypes = []any{
-	(*LinkState)(nil),    // 0: manifold.v1.LinkState
-	(*LinkSummary)(nil),  // 1: manifold.v1.LinkSummary
-	(*LinkChannel)(nil),  // 2: manifold.v1.LinkChannel
-	(*LinkTransfer)(nil), // 3: manifold.v1.LinkTransfer
-	(*LinkControls)(nil), // 4: manifold.v1.LinkControls
-	nil,                  // 5: manifold.v1.LinkControls.AxesPercentEntry
-	nil,                  // 6: manifold.v1.LinkControls.ButtonsEntry
+	(*LinkState)(nil),       // 0: manifold.v1.LinkState
+	(*LinkSummary)(nil),     // 1: manifold.v1.LinkSummary
+	(*LinkChannel)(nil),     // 2: manifold.v1.LinkChannel
+	(*LinkBrief)(nil),       // 3: manifold.v1.LinkBrief
+	(*LinkGet)(nil),         // 4: manifold.v1.LinkGet
+	(*LinkPut)(nil),         // 5: manifold.v1.LinkPut
+	(*LinkFile)(nil),        // 6: manifold.v1.LinkFile
+	(*LinkTransfer)(nil),    // 7: manifold.v1.LinkTransfer
+	(*LinkControls)(nil),    // 8: manifold.v1.LinkControls
+	nil,                     // 9: manifold.v1.LinkControls.AxesPercentEntry
+	nil,                     // 10: manifold.v1.LinkControls.ButtonsEntry
+	(*ControllerState)(nil), // 11: manifold.v1.ControllerState
+	(*FaultsState)(nil),     // 12: manifold.v1.FaultsState
 }
 var file_manifold_v1_link_proto_depIdxs = []int32{
-	2, // 0: manifold.v1.LinkState.channels:type_name -> manifold.v1.LinkChannel
-	1, // 1: manifold.v1.LinkState.machine:type_name -> manifold.v1.LinkSummary
-	3, // 2: manifold.v1.LinkState.transfers:type_name -> manifold.v1.LinkTransfer
-	5, // 3: manifold.v1.LinkControls.axes_percent:type_name -> manifold.v1.LinkControls.AxesPercentEntry
-	6, // 4: manifold.v1.LinkControls.buttons:type_name -> manifold.v1.LinkControls.ButtonsEntry
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	2,  // 0: manifold.v1.LinkState.channels:type_name -> manifold.v1.LinkChannel
+	1,  // 1: manifold.v1.LinkState.machine:type_name -> manifold.v1.LinkSummary
+	11, // 2: manifold.v1.LinkBrief.controller:type_name -> manifold.v1.ControllerState
+	12, // 3: manifold.v1.LinkBrief.faults:type_name -> manifold.v1.FaultsState
+	9,  // 4: manifold.v1.LinkControls.axes_percent:type_name -> manifold.v1.LinkControls.AxesPercentEntry
+	10, // 5: manifold.v1.LinkControls.buttons:type_name -> manifold.v1.LinkControls.ButtonsEntry
+	6,  // [6:6] is the sub-list for method output_type
+	6,  // [6:6] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_manifold_v1_link_proto_init() }
@@ -627,6 +883,8 @@ func file_manifold_v1_link_proto_init() {
 	if File_manifold_v1_link_proto != nil {
 		return
 	}
+	file_manifold_v1_controller_proto_init()
+	file_manifold_v1_faults_proto_init()
 	file_manifold_v1_link_proto_msgTypes[1].OneofWrappers = []any{}
 	file_manifold_v1_link_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
@@ -635,7 +893,7 @@ func file_manifold_v1_link_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_manifold_v1_link_proto_rawDesc), len(file_manifold_v1_link_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

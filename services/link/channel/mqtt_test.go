@@ -11,7 +11,7 @@ import (
 	"testing"
 )
 
-func TestMQTTThroughMosquitto(t *testing.T) {
+func TestOutsideMQTTThroughMosquitto(t *testing.T) {
 	dir, address := t.TempDir(), freeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
 	passwords, conf := filepath.Join(dir, "passwords"), filepath.Join(dir, "mosquitto.conf")

@@ -17,7 +17,7 @@ func TestEachCommandIsDoneOnceOrReported(t *testing.T) {
 		fewest, most int // done
 	}{
 		{[]dispatch.Lane{wifi, mqtt, radio}, 10 * ms, 2 * time.Second, 995, 1000},
-		{[]dispatch.Lane{wifi}, 10 * ms, 150 * ms, 300, 900}, // deadlines bite
+		{[]dispatch.Lane{wifi}, 10 * ms, 150 * ms, 300, 950}, // deadlines bite
 		{[]dispatch.Lane{radio}, time.Second, 2 * time.Second, 300, 1000},
 	} {
 		w := driving(t, tc.lanes...)
@@ -64,13 +64,13 @@ func TestEachCommandIsDoneOnceOrReported(t *testing.T) {
 
 func TestASlowAnswerComesOnAnotherChannel(t *testing.T) {
 	w := driving(t, wifi, radio)
-	open := w.station.call("gate.north.open", wire.Command, 10*time.Second)
-	w.run(time.Second)
+	open := w.station.call("gate.north.open", wire.Command, 2*time.Second)
+	w.run(time.Minute) // it began in time
 	w.cut(true, 0)
-	w.run(time.Second)
+	w.run(5 * time.Second)
 	calls := seen[dispatch.Called](w.machine)
 	w.machine.Answer(calls[0].event, make([]byte, 200))
-	w.run(2 * time.Second)
+	w.run(3 * time.Second)
 	if len(seen[dispatch.Called](w.machine)) != 1 || open.Outcome != dispatch.Done || len(open.Answer) != 200 {
 		t.Errorf("%d calls, %+v", len(calls), open)
 	}

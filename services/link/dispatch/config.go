@@ -68,7 +68,7 @@ const bareFrameBytes = 3 + 3 + 4 + 4 + 1 + wire.TagBytes
 // ShortestPeriod returns the shortest half-duplex Period that fits controls of
 // the given size one way and the longest fault vector back.
 func (l Lane) ShortestPeriod(controlBytes int) time.Duration {
-	const controlsRecord, vectorRecord = 2, 11
+	const controlsRecord, vectorRecord = 2, 12
 	return l.airtime(2*bareFrameBytes+controlsRecord+controlBytes+vectorRecord) + 2*l.Turnaround
 }
 

@@ -70,7 +70,7 @@ func TestRadioAloneCarriesTenUpdatesASecondAndTheVector(t *testing.T) {
 	done := w.obey()
 	arm := w.station.call("controller.arm", wire.Command, 2*time.Second)
 	for range 100 {
-		w.machine.Mirror("state.controller", make([]byte, 60), w.now, dispatch.Important)
+		w.machine.Mirror("state.controller", make([]byte, 60), w.now, dispatch.Vital)
 		w.run(100 * ms)
 	}
 	controls, summaries := seen[dispatch.Controls](w.machine), seen[dispatch.Summarised](w.station)

@@ -32,6 +32,8 @@ type StopConfirmed struct{}
 type Called struct {
 	Request
 	Station string
+	// PeerEpoch turns the caller's SessionTime into our time: the sum is never too late.
+	PeerEpoch time.Duration
 
 	peer *peer
 	id   uint64
@@ -80,6 +82,8 @@ type Summary struct {
 	// HasVector is false while the machine's own fault vector is missing.
 	HasVector bool
 	Vector    uint64
+	// Revision is the owner's to use. It travels with the vector.
+	Revision uint8
 }
 
 // Summarised is the machine's newest Summary, on a station.

@@ -9,7 +9,7 @@ import (
 
 const (
 	maxServed = 4 * MaxCalls
-	// An answer is kept this long past its call's deadline, for a caller whose clock ran slow.
+	// An answer is kept this long past its call's deadline, since the caller still waits for it a while.
 	answerGrace = 2 * time.Second
 )
 
@@ -42,9 +42,9 @@ func (in *inbox) remember(now time.Duration, id uint64, deadline time.Duration) 
 	return s
 }
 
-func (p *peer) receiveCall(now time.Duration, path *path, m *wire.Message) {
+func (p *peer) receiveCall(now time.Duration, path *path, m *wire.Message, peerEpoch time.Duration) {
 	if s := p.inbox.byID[m.ID]; s != nil {
-		s.cameOn[path.index] = true
+		s.cameOn[path.index], s.forgetAt = true, max(s.forgetAt, now+answerGrace)
 		if now >= s.leaving[path.index] {
 			path.owe(m.ID)
 		}
@@ -54,7 +54,7 @@ func (p *peer) receiveCall(now time.Duration, path *path, m *wire.Message) {
 	if m.Type == wire.Ask || m.ID <= p.inbox.forgotten || (m.Urgency == wire.Notice) == p.end.cfg.Machine {
 		return
 	}
-	called := Called{Request{m.Subject, m.Data, m.Urgency, p.at(m.TimeMs)}, p.station, p, m.ID}
+	called := Called{Request{m.Subject, m.Data, m.Urgency, p.at(m.TimeMs)}, p.station, peerEpoch, p, m.ID}
 	p.inbox.remember(now, m.ID, called.Deadline).cameOn[path.index] = true
 	if reason := p.objection(now, m); reason != "" {
 		p.end.Refuse(called, reason)

@@ -13,6 +13,9 @@ const (
 	// MaxDataBytes is the most that a call, an answer or a state can hold, its subject included.
 	MaxDataBytes = wire.MaxMessageBytes - 64
 
+	// LongestWork is how long past its deadline the answer to a command that has begun is awaited.
+	LongestWork = 5 * time.Minute
+
 	noticeLife = 10 * time.Second
 )
 
@@ -24,13 +27,14 @@ type outbox struct {
 
 type call struct {
 	Request
-	id       uint64
-	issued   time.Duration
-	done     func(Result)
-	tries    int
-	arrived  bool
-	spreadAt time.Duration // when the first try is given up for lost
-	due      [wire.MaxLanes]time.Duration
+	id        uint64
+	issued    time.Duration
+	done      func(Result)
+	tries     int
+	arrived   bool
+	waitUntil time.Duration // for its answer
+	spreadAt  time.Duration // when the first try is given up for lost
+	due       [wire.MaxLanes]time.Duration
 }
 
 func (c *call) isCommandOnItsWay() bool { return needsControl(c.Urgency) && !c.arrived }
@@ -49,6 +53,14 @@ func (e *Endpoint) Call(now time.Duration, r Request, done func(Result)) {
 	default:
 		e.peers[0].call(now, r, done)
 	}
+}
+
+// SessionTime returns a station's time t on its session's clock, for the machine to add to Called.PeerEpoch.
+func (e *Endpoint) SessionTime(t time.Duration) time.Duration {
+	if len(e.peers) == 0 {
+		return t
+	}
+	return t - e.peers[0].epoch
 }
 
 // Notify sends an event from a machine to every station that is online.
@@ -77,7 +89,8 @@ func (p *peer) call(now time.Duration, r Request, done func(Result)) {
 		done(Result{Outcome: Failed, Reason: "too many commands are under way"})
 	default:
 		p.outbox.lastID++
-		p.outbox.calls = append(p.outbox.calls, &call{Request: r, id: p.outbox.lastID, issued: now, done: done})
+		p.outbox.calls = append(p.outbox.calls, &call{Request: r, id: p.outbox.lastID, issued: now, done: done,
+			waitUntil: r.Deadline + min(r.Deadline-now, answerGrace/2)})
 	}
 }
 
@@ -101,7 +114,7 @@ func (p *peer) expireCalls(now time.Duration) {
 		p.abandon((*call).isCommandOnItsWay, "the link went down")
 	}
 	p.abandon(func(c *call) bool { return now >= c.Deadline && c.tries == 0 }, "no channel could carry it before its deadline")
-	p.abandon(func(c *call) bool { return now >= c.Deadline }, "no answer came before its deadline")
+	p.abandon(func(c *call) bool { return now >= c.waitUntil }, "no answer came")
 }
 
 // suits reports whether a call should go on a path now. The first try takes the
@@ -115,7 +128,7 @@ func (c *call) suits(now time.Duration, path, carrier *path) bool {
 		return path.health != Down || !path.HalfDuplex
 	case path.health == Down:
 		return false
-	case !c.arrived && now+path.roundTrip/2+path.transit(len(c.Subject)+len(c.Data)) > c.Deadline:
+	case !c.arrived && now < c.Deadline && now+path.roundTrip/2+path.transit(len(c.Subject)+len(c.Data)) > c.Deadline:
 		return false
 	case path == carrier:
 		return true
@@ -140,7 +153,7 @@ func (p *peer) nextCall(now time.Duration, path *path, notices bool) *wire.Messa
 		return nil
 	}
 	m := &wire.Message{Type: wire.Ask, ID: next.id}
-	if !next.arrived {
+	if !next.arrived && now < next.Deadline { // after the deadline, only its answer is still wanted
 		m = &wire.Message{
 			Type: wire.Call, ID: next.id, Urgency: next.Urgency, Subject: next.Subject, Data: next.Data,
 			TimeMs: p.peerClockMs(now) + wholeMillis(next.Deadline-now),
@@ -148,6 +161,9 @@ func (p *peer) nextCall(now time.Duration, path *path, notices bool) *wire.Messa
 		}
 	}
 	next.due[path.index] = now + path.transit(len(m.Subject)+len(m.Data)) + path.retryAfter()
+	if next.arrived { // its answer comes unasked unless it is lost, so long work is asked after seldom
+		next.due[path.index] += min((now-next.issued)/8, answerGrace/8)
+	}
 	if next.tries++; next.tries == 1 {
 		next.spreadAt = next.due[path.index]
 	}
@@ -162,14 +178,16 @@ func (c *call) before(other *call) bool {
 	return c.tries < other.tries
 }
 
-func (p *peer) receiveAnswer(m *wire.Message) {
+func (p *peer) receiveAnswer(now time.Duration, m *wire.Message) {
 	i := slices.IndexFunc(p.outbox.calls, func(c *call) bool { return c.id == m.ID })
 	if i < 0 {
 		return
 	}
 	c := p.outbox.calls[i]
 	if m.Type == wire.Working {
-		c.arrived = true
+		if c.arrived = true; c.Urgency == wire.Command { // its deadline was for its start
+			c.waitUntil = min(max(c.waitUntil, now+answerGrace), c.Deadline+LongestWork)
+		}
 		return
 	}
 	p.outbox.calls = slices.Delete(p.outbox.calls, i, i+1)

@@ -85,14 +85,14 @@ func (p *peer) receive(now time.Duration, path *path, from Addr, header wire.Hea
 		p.receiveControls(now, path, body, made)
 	case body.SentMs > p.newestMs:
 		p.newestMs, p.holding = body.SentMs, body.Holding
-		e.summary = Summary{Armed: body.Armed, Stopped: body.Stopped, HasVector: body.HasVector, Vector: body.Vector}
+		e.summary = Summary{Armed: body.Armed, Stopped: body.Stopped, HasVector: body.HasVector, Vector: body.Vector, Revision: body.Revision}
 		e.emit(Summarised{e.summary, made})
 	}
 
 	for _, part := range body.Parts {
 		m, ok := path.in[part.Stream].add(header, part)
 		if ok && (timely || m.Type == wire.Call && m.Urgency == wire.Halt) {
-			p.receiveMessage(now, path, &m, made-millis(body.SentMs))
+			p.receiveMessage(now, path, &m, made-millis(body.SentMs+1))
 		}
 	}
 	if body.Leaving {
@@ -104,9 +104,9 @@ func (p *peer) receive(now time.Duration, path *path, from Addr, header wire.Hea
 func (p *peer) receiveMessage(now time.Duration, path *path, m *wire.Message, peerEpoch time.Duration) {
 	switch m.Type {
 	case wire.Call, wire.Ask:
-		p.receiveCall(now, path, m)
+		p.receiveCall(now, path, m, peerEpoch)
 	case wire.Working, wire.Answer, wire.Refusal:
-		p.receiveAnswer(m)
+		p.receiveAnswer(now, m)
 	case wire.State:
 		p.receiveState(now, m, peerEpoch)
 	case wire.Want:
@@ -123,7 +123,7 @@ func (p *peer) body(now time.Duration, path *path, beat bool) wire.Body {
 	if e.cfg.Machine {
 		b.Holding = e.holder(now) == p.station
 		b.Armed, b.Stopped = e.summary.Armed, e.summary.Stopped
-		b.HasVector, b.Vector = e.summary.HasVector, e.summary.Vector
+		b.HasVector, b.Vector, b.Revision = e.summary.HasVector, e.summary.Vector, e.summary.Revision
 		if p.stopWanted {
 			b.Stop = p.stopDone
 		}

@@ -9,8 +9,12 @@ import (
 // MaxStates is how many subjects a machine mirrors.
 const MaxStates = 1024
 
-// A state that does not change is sent again this often, in case it was lost.
-const stateRefresh = 2 * time.Second
+const (
+	// A state that does not change is sent again this often, in case it was lost.
+	stateRefresh = 2 * time.Second
+	// One that would hold a channel for longer is left out, unless it is Vital.
+	slowestState = 1500 * time.Millisecond
+)
 
 // Weight is a subject's share of a channel that cannot carry every state.
 type Weight int
@@ -74,7 +78,8 @@ func (p *peer) nextState(now time.Duration, path *path) *wire.Message {
 		sentThisPeriod := !path.HalfDuplex && known && last.at >= path.beatAt
 		// An unchanged state is not worth a slow channel's time, and one from before the session has no time on its clock.
 		unchanged := last.version == s.version && (path.HalfDuplex || now-last.at < stateRefresh)
-		if sentThisPeriod || unchanged || s.made < p.epoch {
+		tooSlow := s.weight < Vital && path.transit(len(s.data)) > slowestState
+		if sentThisPeriod || unchanged || tooSlow || s.made < p.epoch {
 			continue
 		}
 		if need := (now - last.at) * time.Duration(s.weight); need > most || need == most && name < subject {

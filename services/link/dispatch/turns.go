@@ -61,9 +61,13 @@ func (e *Endpoint) poll(now time.Duration, index int) time.Duration {
 		l.giveUpAt = now + l.airtime(2*wire.FrameBytes(len(hello))) + 2*l.Turnaround + l.Period/2
 	} else if len(e.peers) == 1 {
 		p := e.peers[0]
+		// A station with much to say must still leave the machine a third: of each turn, or where that is crumbs, of the turns.
+		const ampleBytes = 200
 		frameBytes := l.cycleBytes() - p.paths[index].peerBareBytes
-		if l.polls++; l.polls%3 == 0 {
-			frameBytes = 0 // a station with much to say must still let the machine answer
+		if l.polls++; frameBytes >= ampleBytes {
+			frameBytes -= frameBytes / 3
+		} else if l.polls%3 == 0 {
+			frameBytes = 0
 		}
 		p.transmit(now, p.paths[index], true, frameBytes)
 	}

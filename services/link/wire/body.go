@@ -25,6 +25,8 @@ type Body struct {
 	Stopped   bool
 	HasVector bool
 	Vector    uint64
+	// Revision, sent with the vector, names the brief state that still holds.
+	Revision uint8
 
 	// Controls, from a station, is empty while it has no valid input, and nil in a packet that does not say.
 	Controls []byte
@@ -69,7 +71,7 @@ func (b *Body) Append(dst []byte) []byte {
 		dst = appendSized(append(dst, recordControls), b.Controls)
 	}
 	if b.HasVector {
-		dst = binary.AppendUvarint(append(dst, recordVector), b.Vector)
+		dst = binary.AppendUvarint(append(dst, recordVector, b.Revision), b.Vector)
 	}
 	if b.Stop != 0 {
 		dst = binary.AppendUvarint(append(dst, recordStop), b.Stop)
@@ -114,7 +116,7 @@ func ParseBody(plain []byte) (Body, error) {
 		case record == recordControls:
 			b.Controls = r.sized()
 		case record == recordVector:
-			b.HasVector, b.Vector = true, r.number()
+			b.HasVector, b.Revision, b.Vector = true, r.byte(), r.number()
 		case record == recordStop:
 			b.Stop = r.number()
 		case record&0xF0 == recordPart:

@@ -1,5 +1,7 @@
 package wire
 
+import "bytes"
+
 // A frame is a packet in consistent overhead byte stuffing (COBS) between two
 // zero bytes. Unlike a length prefix, this loses at most one frame to noise.
 // There is no CRC, because the packet's own tag does that work.
@@ -24,14 +26,27 @@ func AppendFrame(dst, packet []byte) []byte {
 	return append(dst, 0)
 }
 
+// FindFrame returns the length of the frame at the start of buf, 0 if more bytes
+// are needed, or -1 if none starts there. The first zero may be missing: it may have ended some noise.
+func FindFrame(buf []byte) int {
+	if len(buf) < 2 {
+		return 0
+	}
+	switch end := bytes.IndexByte(buf[1:], 0); {
+	case end > 0:
+		return end + 2
+	case end == 0 || len(buf) > FrameBytes(MaxPacketBytes):
+		return -1
+	default:
+		return 0
+	}
+}
+
 // Deframer finds the packets in a byte stream. The zero value is ready to use.
 type Deframer struct {
 	stuffed  []byte
 	overflow bool
 }
-
-// InFrame reports whether a frame has begun and not ended.
-func (d *Deframer) InFrame() bool { return len(d.stuffed) > 0 }
 
 // Feed takes the next bytes of the stream and calls found with each packet that they complete.
 func (d *Deframer) Feed(data []byte, found func(packet []byte)) {

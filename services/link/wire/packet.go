@@ -84,6 +84,19 @@ func (h Header) Append(dst []byte) []byte {
 	return dst
 }
 
+// Explain says what can be seen of a packet without its key.
+func Explain(packet []byte) string {
+	h, err := ParseHeader(packet)
+	switch {
+	case err != nil:
+		return err.Error()
+	case h.Kind < FromStation:
+		return [...]string{"hello from a station", "welcome from the machine"}[h.Kind]
+	}
+	sender := [...]string{"a station", "the machine"}[h.Kind&1]
+	return fmt.Sprintf("packet %d from %s, %d bytes sealed", h.Counter, sender, len(packet)-h.Size())
+}
+
 // ParseHeader reads the header at the start of a packet.
 func ParseHeader(packet []byte) (Header, error) {
 	if len(packet) == 0 || len(packet) > MaxPacketBytes {

@@ -32,7 +32,7 @@ var (
 	bodies = map[string]wire.Body{
 		"E807 AC02 00 01 02 32CE":    {SentMs: 1000, EchoMs: 300, Controls: []byte{50, 0xCE}},
 		"01 00 8F 01 00 03 02":       {SentMs: 1, Loss: wire.Deaf, Leaving: true, Controls: []byte{}, Stop: 2},
-		"05 04 74 02 808020":         {SentMs: 5, EchoMs: 4, Loss: 4, Holding: true, Armed: true, Stopped: true, HasVector: true, Vector: 1 << 19},
+		"05 04 74 02 09 808020":      {SentMs: 5, EchoMs: 4, Loss: 4, Holding: true, Armed: true, Stopped: true, HasVector: true, Revision: 9, Vector: 1 << 19},
 		"05 04 00 1201AA 1C 03 01BB": {SentMs: 5, EchoMs: 4, Parts: []wire.Part{{Stream: 2, Data: []byte{0xAA}}, {Back: 3, Last: true, Data: []byte{0xBB}}}},
 	}
 	messages = map[string]wire.Message{
@@ -118,7 +118,7 @@ func FuzzFrame(f *testing.F) {
 		for _, b := range frame {
 			d.Feed([]byte{b}, func(found []byte) { last = found })
 		}
-		if !bytes.Equal(last, packet) || len(frame) > wire.FrameBytes(len(packet)) || d.InFrame() {
+		if !bytes.Equal(last, packet) || len(frame) > wire.FrameBytes(len(packet)) || wire.FindFrame(frame) != len(frame) || wire.FindFrame(frame[:len(frame)-1]) != 0 {
 			t.Errorf("% X came back as % X", packet, last)
 		}
 	})
