@@ -429,7 +429,11 @@ type Fault struct {
 	// With FAULT_REACTION_SLOW.
 	SpeedLimitPercent *float64 `protobuf:"fixed64,29,opt,name=speed_limit_percent,json=speedLimitPercent,proto3,oneof" json:"speed_limit_percent,omitempty"`
 	// The machine's readings when it was last raised.
-	Readings      []*FaultReading `protobuf:"bytes,30,rep,name=readings,proto3" json:"readings,omitempty"`
+	Readings []*FaultReading `protobuf:"bytes,30,rep,name=readings,proto3" json:"readings,omitempty"`
+	// Raised for want of a reading, or for a device not heard since the start. It does not latch.
+	ForAbsence bool `protobuf:"varint,31,opt,name=for_absence,json=forAbsence,proto3" json:"for_absence,omitempty"`
+	// Its rule latches.
+	Latches       bool `protobuf:"varint,32,opt,name=latches,proto3" json:"latches,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -672,6 +676,20 @@ func (x *Fault) GetReadings() []*FaultReading {
 		return x.Readings
 	}
 	return nil
+}
+
+func (x *Fault) GetForAbsence() bool {
+	if x != nil {
+		return x.ForAbsence
+	}
+	return false
+}
+
+func (x *Fault) GetLatches() bool {
+	if x != nil {
+		return x.Latches
+	}
+	return false
 }
 
 type FaultReading struct {
@@ -1577,7 +1595,7 @@ const file_manifold_v1_faults_proto_rawDesc = "" +
 	"\bsequence\x18\t \x01(\x04R\bsequence\x12'\n" +
 	"\x0fstored_sequence\x18\n" +
 	" \x01(\x04R\x0estoredSequenceB\x16\n" +
-	"\x14_speed_limit_percent\"\xf0\a\n" +
+	"\x14_speed_limit_percent\"\xab\b\n" +
 	"\x05Fault\x12\x10\n" +
 	"\x03bit\x18\x01 \x01(\rR\x03bit\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -1611,7 +1629,10 @@ const file_manifold_v1_faults_proto_rawDesc = "" +
 	"\x05first\x18\x1b \x01(\bR\x05first\x12#\n" +
 	"\vtime_left_s\x18\x1c \x01(\x01H\x02R\ttimeLeftS\x88\x01\x01\x123\n" +
 	"\x13speed_limit_percent\x18\x1d \x01(\x01H\x03R\x11speedLimitPercent\x88\x01\x01\x125\n" +
-	"\breadings\x18\x1e \x03(\v2\x19.manifold.v1.FaultReadingR\breadingsB\b\n" +
+	"\breadings\x18\x1e \x03(\v2\x19.manifold.v1.FaultReadingR\breadings\x12\x1f\n" +
+	"\vfor_absence\x18\x1f \x01(\bR\n" +
+	"forAbsence\x12\x18\n" +
+	"\alatches\x18  \x01(\bR\alatchesB\b\n" +
 	"\x06_valueB\b\n" +
 	"\x06_limitB\x0e\n" +
 	"\f_time_left_sB\x16\n" +
