@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"manifold/internal/config"
+	"manifold/internal/wiring"
 	"manifold/services/faults/vector"
 )
 
@@ -90,3 +91,6 @@ func or[T any](given *T, preset T) T {
 	}
 	return preset
 }
+
+// NoMachine returns a machine with no devices, whose rules are the presets.
+func NoMachine() *config.Machine { return &config.Machine{Catalog: wiring.NewCatalog()} }
