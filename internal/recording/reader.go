@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"iter"
 	"os"
@@ -245,4 +246,27 @@ func (r *Reader) Spans() []Span {
 		before = found
 	}
 	return spans
+}
+
+// CopyBlocks writes the whole blocks that the filter's times touch, each under
+// its header, and returns the time of the last record among them.
+func (r *Reader) CopyBlocks(out io.Writer, filter Filter) (last time.Duration, err error) {
+	var header *Header
+	var data []byte
+	for found := range r.Loaded(filter) {
+		if data = data[:0]; found.Header != header {
+			header = found.Header
+			block, err := Pack(KindHeader, header.RecorderHeader)
+			if err != nil {
+				return last, err
+			}
+			data = block.AppendTo(data)
+		}
+		data = found.AppendTo(data)
+		if _, err := out.Write(data); err != nil {
+			return last, err
+		}
+		last = found.Last
+	}
+	return last, nil
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bufio"
 	"cmp"
 	"slices"
 	"time"
@@ -16,7 +17,7 @@ const (
 	maxCauses = 32
 	// Causes that go on for longer than this start a new incident.
 	maxIncident = 5 * time.Minute
-	copyBytes   = 1 << 20
+	copyBytes   = 256 << 10
 )
 
 // Cause is a reason to keep the time around it.
@@ -175,36 +176,21 @@ func (s *Store) save(described *pb.RecorderIncident) error {
 	}
 	defer out.close()
 	// A new file says first what it is. An old one says last, so that "complete" is true when it is read.
-	var data []byte
-	fresh, copied := in.size == 0, in.copied
+	buffer, fresh := bufio.NewWriterSize(out, copyBytes), in.size == 0
 	if fresh {
-		data = description.AppendTo(data)
+		_, _ = buffer.Write(description.AppendTo(nil)) // Flush reports it
 	}
-	var header *recording.Header
-	for found := range ring.Loaded(recording.Filter{After: in.copied, Until: time.Duration(described.UntilNs)}) {
-		if found.Header != header {
-			header = found.Header
-			block, err := recording.Pack(recording.KindHeader, header.RecorderHeader)
-			if err != nil {
-				return err
-			}
-			data = block.AppendTo(data)
-		}
-		if len(data) > copyBytes {
-			if err := out.add(data); err != nil {
-				return err
-			}
-			data = data[:0]
-		}
-		data, copied = found.AppendTo(data), found.Last
-	}
-	if !fresh {
-		data = description.AppendTo(data)
-	}
-	if err := out.add(data); err != nil {
+	copied, err := ring.CopyBlocks(buffer, recording.Filter{After: in.copied, Until: time.Duration(described.UntilNs)})
+	if err != nil {
 		return err
 	}
-	in.size, in.copied, described.SizeBytes = out.size, copied, uint64(out.size)
+	if !fresh {
+		_, _ = buffer.Write(description.AppendTo(nil))
+	}
+	if err := buffer.Flush(); err != nil {
+		return err
+	}
+	in.size, in.copied, described.SizeBytes = out.size, max(in.copied, copied), uint64(out.size)
 	s.untidy = true
 	return nil
 }

@@ -32,7 +32,7 @@ func (s *Store) Append(blocks []recording.Block) error {
 		data = block.AppendTo(data)
 	}
 	if err = s.makeRoom(int64(len(recording.Signature) + len(data))); err == nil {
-		err = s.segment.add(data)
+		_, err = s.segment.Write(data)
 	}
 	if err != nil {
 		s.Close() // after a failed sync, nothing more is known about that file

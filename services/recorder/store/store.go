@@ -168,20 +168,21 @@ func (s *Store) openAppender(shelf recording.Shelf, number uint64, size int64) (
 	return a, nil
 }
 
-// add writes whole blocks, or takes back what it can of them.
-func (a *appender) add(blocks []byte) error {
+// Write returns once the bytes are on the disk, or takes back what it can of them.
+func (a *appender) Write(given []byte) (int, error) {
+	data := given
 	if a.size == 0 {
-		blocks = append([]byte(recording.Signature), blocks...)
+		data = append([]byte(recording.Signature), given...)
 	}
-	if err := a.store.options.Disk.Append(a.file, blocks); err != nil {
+	if err := a.store.options.Disk.Append(a.file, data); err != nil {
 		_ = a.file.Truncate(a.size)
-		return err
+		return 0, err
 	}
-	end := a.size + int64(len(blocks))
+	end := a.size + int64(len(data))
 	a.store.stats.FileBytes += end - a.size
 	a.store.stats.PageBytes += wholePages(end) - a.size/pageBytes*pageBytes
 	a.size = end
-	return nil
+	return len(given), nil
 }
 
 // deleted reports whether someone has removed the file, after which writes would succeed and be lost.
