@@ -54,7 +54,7 @@ func TestAStopCanBeProvedAfterAKill(t *testing.T) {
 	m.write(recorded)
 	gateway := m.run()
 	m.insist("arm")
-	m.levers.say(leftHalf)
+	m.levers.send(leftHalf)
 	m.awaitDuty([4]byte{50})
 	m.must("estop", "=cmd")
 	wantAll(t, m.must("log", "mark", "seen"), "incident")

@@ -105,7 +105,9 @@ func TestReplay(t *testing.T) {
 		}
 		return result
 	}
-	soonAfter80 := func(d *replay.Difference) bool { return !d.Time.Before(at80) && d.Time.Sub(at80) < 200*time.Millisecond }
+	soonAfter80 := func(d *replay.Difference) bool {
+		return !d.Time.Before(at80) && d.Time.Sub(at80) < 200*time.Millisecond
+	}
 
 	t.Run("the ring is identical", func(t *testing.T) {
 		if result := play(t, string(folder), ""); len(result.Differences) > 0 || result.ReplayedS < 14.5 || result.Steps["faults"] == 0 {

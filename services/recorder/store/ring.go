@@ -8,6 +8,8 @@ const (
 	// The ring forgets a file at a time, so this much of it at most.
 	ringSegments    = 16
 	maxSegmentBytes = 8 << 20
+	// A cramped disk must gain this much room to be well again.
+	reliefBytes = 256 << 10
 )
 
 func (s *Store) segmentBytes() int64 { return min(s.options.RingBytes/ringSegments, maxSegmentBytes) }
@@ -65,16 +67,16 @@ func (s *Store) makeRoom(coming int64) error {
 	if err != nil {
 		return err
 	}
+	size := diskBytes(s.closed) + wholePages(s.segment.size)
 	switch spare := free - coming - s.options.KeepFreeBytes; {
 	case spare < 0 && !s.stats.Cramped:
-		s.stats.Cramped = true
-		s.ceiling = max(diskBytes(s.closed)+wholePages(s.segment.size), 2*s.segmentBytes())
-	case spare > 2*s.segmentBytes(): // more than the ring frees by turning
+		s.stats.Cramped, s.crampedBytes = true, size
+	case spare-max(s.crampedBytes-size, 0) > reliefBytes: // what the ring frees by turning does not count
 		s.stats.Cramped = false
 	}
 	limit := s.options.RingBytes
 	if s.stats.Cramped {
-		limit = min(limit, s.ceiling)
+		limit = min(limit, max(s.crampedBytes, 2*s.segmentBytes()))
 	}
 	s.closed, err = prune(s.closed, limit-wholePages(s.segment.size+coming), 1)
 	return err

@@ -85,9 +85,9 @@ type Store struct {
 	segment *appender
 	// closed lists the ring's other files, oldest first.
 	closed []recording.Numbered
-	// ceiling is the ring's limit while the disk is cramped.
-	ceiling int64
-	latest  *incident
+	// crampedBytes is the ring's size when the disk became cramped.
+	crampedBytes int64
+	latest       *incident
 	// untidy is set when the incidents may have outgrown their limit.
 	untidy bool
 }
