@@ -127,7 +127,7 @@ func TestReplay(t *testing.T) {
 		}
 	})
 	t.Run("a changed fault rule reaches the valves", func(t *testing.T) {
-		result := play(t, string(folder), file+"faults: {rules: {USERBIT: {input: levers.left, above: 50, reaction: stop, on_delay: 0s}}}")
+		result := play(t, string(folder), file+"faults: {rules: {FAIL_USER1: {input: levers.left, above: 50, reaction: stop, on_delay: 0s}}}")
 		valve := slices.IndexFunc(result.Differences, func(d *replay.Difference) bool { return d.Name == "valves.ao1" })
 		if valve < 1 || result.Differences[0].Service != "faults" || !soonAfter80(result.Differences[0]) {
 			t.Fatal(result)
