@@ -53,6 +53,8 @@ func TestAStopCanBeProvedAfterAKill(t *testing.T) {
 	recorded := string(text) + "recorder: {}\n# password: hunter2\n"
 	m.write(recorded)
 	gateway := m.run()
+	// The recorder may have started after the first checkpoints.
+	eventually(t, "a replay", func() bool { _, status := m.try("replay"); return status == 0 })
 	m.insist("arm")
 	m.levers.send(leftHalf)
 	m.awaitDuty([4]byte{50})

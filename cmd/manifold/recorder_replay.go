@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -59,7 +58,7 @@ func replayRecording(cmd *cobra.Command, args []string) error {
 	case len(result.Differences) > 0:
 		return errors.New("the replay differs from the recording")
 	case result.Errors > 0:
-		return fmt.Errorf("%d journals could not be replayed", result.Errors)
+		return errors.New("part of the recording could not be replayed")
 	}
 	return nil
 }

@@ -54,7 +54,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // With a concurrency of 1, neither starts a goroutine or needs closing.
 func newCompressor() *zstd.Encoder {
 	return must(zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(fullBatchBytes),
-		zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false)))
+		zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false)))
 }
 
 func newDecompressor() *zstd.Decoder {

@@ -50,6 +50,12 @@ func Run(ctx context.Context, r *recording.Reader, filter recording.Filter, chan
 	if p.controller.steps+p.faults.steps == 0 {
 		return nil, errors.New("there is nothing to replay; it takes at least five seconds of the controller's or the fault service's journal")
 	}
+	if p.core != nil && p.controller.steps == 0 {
+		p.note(errors.New("the controller was not replayed: the recording has no checkpoint of it"))
+	}
+	if p.faults.steps == 0 {
+		p.note(errors.New("the fault rules were not replayed: the recording has no checkpoint of them"))
+	}
 	result := resultOf(p.faults, p.controller)
 	result.TookS, result.Errors, result.Versions = mono.Since(began).Seconds(), p.errors, p.versions
 	return result, nil

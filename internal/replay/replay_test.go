@@ -152,6 +152,10 @@ func TestReplay(t *testing.T) {
 		if result, err := replay.Run(t.Context(), must(recording.Open(string(folder))), recording.Filter{Until: 1}, nil); err == nil {
 			t.Fatal(result)
 		}
+		// This one has no journal of the fault rules.
+		if result := must(replay.Run(t.Context(), longRecording(t, time.Second), recording.Filter{}, nil)); strings.Contains(result.String(), "identical") {
+			t.Fatal(result)
+		}
 	})
 }
 

@@ -20,7 +20,7 @@ type Result struct {
 	TookS     float64        `json:"took_s"`
 	// Differences has each result that ever differed, the earliest first.
 	Differences []*Difference `json:"differences"`
-	// Errors counts the journals that could not be replayed.
+	// Errors counts the parts that could not be replayed.
 	Errors int `json:"errors"`
 	// Versions are those of the manifolds that made the recording.
 	Versions []string `json:"versions"`
@@ -67,7 +67,9 @@ func (r *Result) String() string {
 	if !slices.Equal(r.Versions, []string{version.String()}) {
 		fmt.Fprintf(&text, "recorded by manifold %s, replayed by %s\n", strings.Join(r.Versions, " and "), version.String())
 	}
-	if len(r.Differences) == 0 {
+	if len(r.Differences) == 0 && r.Errors > 0 {
+		return text.String() + "no difference in what could be replayed"
+	} else if len(r.Differences) == 0 {
 		return text.String() + "every output is identical"
 	}
 	first := r.Differences[0]
