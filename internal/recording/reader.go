@@ -133,12 +133,13 @@ func (r *Reader) blocksOf(path string, found *Found, yield func(Found) bool) boo
 		}
 	}()
 	for entry := range file.Entries() {
-		if entry.Kind == KindHeader {
+		switch entry.Kind {
+		case KindHeader:
 			stored := &pb.RecorderHeader{}
 			if block, ok := file.Load(entry); ok && block.Unpack(stored) == nil {
 				found.Header = newHeader(stored)
 			}
-		} else if entry.Kind == KindRecords {
+		case KindRecords:
 			if found.Entry, found.File = entry, file; !yield(*found) {
 				return false
 			}
