@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -37,10 +38,8 @@ func (j job) start() {
 	j.Set("plant", "drive.fuel_l", "120")
 	j.Do(func(ctx context.Context) error { return j.Client.OpenGate(ctx, "north") })
 	j.Do(func(ctx context.Context) error { return j.Client.PointAntenna(ctx, "dish", 40, 30) })
-	j.Do(j.Client.StartEngine)
-	j.await("the engine to run", phase("engine", "running"))
 	j.mode("travel")
-	j.Do(j.Client.Arm)
+	j.ready()
 	j.Check(j.Client.FollowGate(j.Ctx, "north", pb.GatePosition_GATE_POSITION_OPEN, func(*pb.GateState) {}))
 }
 
@@ -100,19 +99,37 @@ func (j job) await(what string, done goal) {
 	})
 }
 
-// hold keeps the controls in place until the goal is reached, then lets go.
+// hold keeps the controls in place until the goal is reached, then lets go. A busy
+// computer can make a lease lapse; the script then does what an operator would.
 func (j job) hold(text string, held controls, done goal) {
-	j.Say(text)
-	j.press(held, 1)
-	j.await(fmt.Sprintf("the end of %q", text), func(state *pb.ControllerState) bool {
-		if !state.Armed {
-			j.Check(fmt.Errorf("it disarmed: %s", state.DisarmReason))
+	const tries, comingToRest = 3, 400 * time.Millisecond
+	for try := 1; j.Err() == nil; try++ {
+		j.Say(text)
+		j.press(held, 1)
+		var halted error
+		j.await(fmt.Sprintf("the end of %q", text), func(state *pb.ControllerState) bool {
+			if !state.Armed {
+				halted = fmt.Errorf("it disarmed: %s", state.DisarmReason)
+			} else if !phase("engine", "running")(state) {
+				halted = errors.New("the engine stopped")
+			}
+			return halted != nil || done(state)
+		})
+		j.press(held, 0)
+		j.Wait(comingToRest)
+		if halted == nil || try == tries {
+			j.Check(halted)
+			return
 		}
-		return done(state)
-	})
-	j.press(held, 0)
-	const comingToRest = 400 * time.Millisecond
-	j.Wait(comingToRest)
+		j.Say(fmt.Sprintf("Back to neutral and arm again, because %v", halted))
+		j.ready()
+	}
+}
+
+func (j job) ready() {
+	j.Do(j.Client.StartEngine)
+	j.await("the engine to run", phase("engine", "running"))
+	j.Do(j.Client.Arm)
 }
 
 func (j job) press(held controls, share float64) {

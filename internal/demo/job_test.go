@@ -4,7 +4,9 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"manifold/internal/actor"
 	"manifold/internal/bus"
@@ -43,9 +45,16 @@ func TestDaysJobOnTheRealServices(t *testing.T) {
 		ctx, fail := context.WithCancelCause(t.Context())
 		defer fail(nil)
 		began := mono.Now()
+		rearmed := 0.0
 		var tiltsDeg, heightsM, oilC []float64
 		h := &Hands{Ctx: ctx, Client: m.Client, Rig: m.Rig, fail: fail, say: func(text string) {
 			t.Logf("%5.1f s  %s", mono.Since(began).Seconds(), text)
+			if strings.HasPrefix(text, "Back to neutral") {
+				rearmed++
+			} else if strings.HasPrefix(text, "Level") && rearmed == 0 {
+				time.AfterFunc(2*time.Second, func() { m.Set("tilt", "mute", "on") })
+				time.AfterFunc(3*time.Second, func() { m.Set("tilt", "mute", "off") })
+			}
 			tiltsDeg = append(tiltsDeg, math.Hypot(truth("chassis.roll_deg"), truth("chassis.pitch_deg")))
 			heightsM, oilC = append(heightsM, truth("boom.z_m")), append(oilC, truth("oil.temperature_c"))
 		}}
@@ -53,14 +62,15 @@ func TestDaysJobOnTheRealServices(t *testing.T) {
 			t.Fatal(err)
 		}
 		for what, c := range map[string]struct{ got, low, high float64 }{
-			"metres driven":          {math.Hypot(truth("tracks.north_m"), truth("tracks.east_m")), 7, 12},
-			"least tilt":             {slices.Min(tiltsDeg), 0, 0.3},
-			"lowest tip":             {slices.Min(heightsM), 0.55, 0.65},
-			"oil warmed by the work": {slices.Max(oilC) - oilC[0], 0.3, 10},
-			"reach at the end":       {truth("boom.reach_m"), 0, 0.15},
-			"a foot at the end":      {truth("foot_rl.stroke_m"), 0, 0.02},
-			"rpm at the end":         {truth("drive.rpm"), 0, 50},
-			"fault vector":           {float64(servicetest.State(m, bus.FaultsState, "").Vector), 0, 0},
+			"metres driven":               {math.Hypot(truth("tracks.north_m"), truth("tracks.east_m")), 7, 12},
+			"armings after the cut cable": {rearmed, 1, 1},
+			"least tilt":                  {slices.Min(tiltsDeg), 0, 0.3},
+			"lowest tip":                  {slices.Min(heightsM), 0.55, 0.65},
+			"oil warmed by the work":      {slices.Max(oilC) - oilC[0], 0.3, 10},
+			"reach at the end":            {truth("boom.reach_m"), 0, 0.15},
+			"a foot at the end":           {truth("foot_rl.stroke_m"), 0, 0.02},
+			"rpm at the end":              {truth("drive.rpm"), 0, 50},
+			"fault vector":                {float64(servicetest.State(m, bus.FaultsState, "").Vector), 0, 0},
 		} {
 			if c.got < c.low || c.got > c.high {
 				t.Errorf("%s: %.3g, want %g to %g", what, c.got, c.low, c.high)

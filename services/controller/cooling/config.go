@@ -1,7 +1,6 @@
 package cooling
 
 import (
-	"strings"
 	"time"
 
 	"manifold/internal/config"
@@ -97,7 +96,7 @@ func (c *Config) checkThresholds(check loop.Checker, p *Program) {
 
 // level is a speed as the output takes it: a discrete output knows only on and off.
 func level(output string, percent float64) float64 {
-	if _, point, _ := strings.Cut(output, "."); strings.HasPrefix(point, "do") && percent > 0 {
+	if loop.IsDiscrete(output) && percent > 0 {
 		return 1
 	}
 	return percent

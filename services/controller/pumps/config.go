@@ -80,6 +80,9 @@ func (c *Config) Check(check loop.Checker) {
 
 func (p *Pump) check(check loop.Checker) {
 	check.Output(&p.Output)
+	if loop.IsDiscrete(p.Output) {
+		check.Errorf(&p.Output, "a pump needs a duty, and %s is only on or off; use an ao output", p.Output)
+	}
 	for _, input := range []*string{&p.Command, &p.Pressure, &p.Speed} {
 		if *input != "" {
 			check.Input(input)
