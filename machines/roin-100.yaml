@@ -68,6 +68,7 @@ signals:
   foot_fr_stroke: {input: feet.ai6, unit: m, range: [0, 0.64]}
   foot_rl_stroke: {input: feet.ai7, unit: m, range: [0, 0.64]}
   foot_rr_stroke: {input: feet.ai8, unit: m, range: [0, 0.64]}
+  reach_pressure: {input: power.ai2, unit: bar, range: [0, 400], filter: 50ms}
   roll: {input: tilt.x}
   pitch: {input: tilt.y}
 
@@ -235,6 +236,26 @@ controller:
       - {input: motor.lock_phasing, below: 1, cure: swap two phases of the supply}
       - {input: motor.oil_critical, below: 1, cure: top up the hydraulic oil}
 
+recorder: {}
+
+# Faults of the blocks, the drive and the links need no wiring. These need to know their sensors.
+faults:
+  rules:
+    FAIL_RD1: main_pressure
+    FAIL_RD2: tool_pressure
+    FAIL_RD3: hammer_pressure
+    FAIL_RD4: boom_pressure
+    FAIL_RD5: drive_pressure
+    FAIL_RD6: foot_fl_pressure
+    FAIL_RD7: foot_fr_pressure
+    FAIL_RD8: foot_rl_pressure
+    FAIL_RD9: foot_rr_pressure
+    FAIL_BASE_ANGLE: {input: [roll, pitch], above: 12, below: -12}
+    FAIL_ARROW_OVERLOAD: {input: boom_pressure, above: 260, blocks: [reach+]}
+    FAIL_ARROW_CRITICAL: {input: boom_pressure, above: 350}
+    FAIL_TELE_OVERLOAD: {input: reach_pressure, above: 250, blocks: [reach+]}
+    FAIL_LEP_SENSOR: sensors.di1
+
 # The machine itself, as the simulators play it. A real machine ignores this section.
 plant:
   mass_kg: 2000
@@ -287,6 +308,7 @@ plant:
   gyro: imu
   sensors:
     power.ai1: {measures: main.pressure_bar, range: [0, 400]}
+    power.ai2: {measures: reach.pressure_bar, range: [0, 400]}
     power.ai3: {measures: tool.pressure_bar, range: [0, 250]}
     power.ai4: {measures: hammer.pressure_bar, range: [0, 400]}
     fans.ai1: {measures: oil.temperature_c, range: [-20, 120]}

@@ -273,6 +273,28 @@ controller:
       - {input: engine.fuel, above: 2, cure: refuel}
       - {input: engine.oil_critical, below: 1, cure: top up the hydraulic oil}
 
+recorder: {}
+
+# Faults of the blocks, the drive and the links need no wiring. These need to know their sensors.
+faults:
+  rules:
+    FAIL_RD1: main_pressure
+    FAIL_RD2: aux_pressure
+    FAIL_RD3: tool_pressure
+    FAIL_RD4: hammer_pressure
+    FAIL_RD5: rail_pressure
+    FAIL_RD6: boom_pressure
+    FAIL_RD7: drive_pressure
+    FAIL_RD8: foot_fl_pressure
+    FAIL_RD9: foot_fr_pressure
+    FAIL_RD10: foot_rl_pressure
+    FAIL_RD11: foot_rr_pressure
+    FAIL_BASE_ANGLE: {input: [roll, pitch], above: 12, below: -12}
+    FAIL_ARROW_OVERLOAD: {input: boom_pressure, above: 260, blocks: [reach+]}
+    FAIL_ARROW_CRITICAL: {input: boom_pressure, above: 350}
+    FAIL_LEP_SENSOR: sensors.di1
+    FAIL_RPM_OVERRUN: {above: 2600}
+
 # The machine itself, as the simulators play it. A real machine ignores this section.
 plant:
   mass_kg: 6000

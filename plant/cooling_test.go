@@ -71,7 +71,7 @@ func TestNineAlgorithmsGiveNineFanTraces(t *testing.T) {
 				}
 			}
 		}
-		t.Logf("the closest two differ by %.1f %% of fan speed on average", closest)
+		t.Logf("%s: the closest two differ by %.1f %% of fan speed on average", t.Name(), closest)
 
 		all := *charts[0]
 		all.Panels = nil

@@ -23,6 +23,7 @@ import (
 	gatesim "manifold/services/gate/sim"
 	"manifold/services/gyro"
 	gyrosim "manifold/services/gyro/sim"
+	"manifold/services/recorder"
 	"manifold/services/slavebus"
 	blocksim "manifold/services/slavebus/sim"
 	"manifold/services/throttle"
@@ -37,7 +38,8 @@ func TestDaysJobOnTheRealServices(t *testing.T) {
 		t.Fatal(err)
 	}
 	servicetest.Run(t, servicetest.Setup{File: string(file),
-		Services: []actor.Service{slavebus.Service, throttle.Service, gyro.Service, gate.Service, antenna.Service, video.Service, faults.Service, controller.Service},
+		Services: []actor.Service{slavebus.Service, throttle.Service, gyro.Service, gate.Service, antenna.Service, video.Service,
+			recorder.Service, faults.Service, controller.Service},
 		Simulators: []simkit.Simulator{blocksim.Simulator, leversim.Simulator, gyrosim.Simulator, gatesim.Simulator, antennasim.Simulator,
 			videosim.Simulator, plant.Simulator},
 	}, func(t *testing.T, m *servicetest.Machine) {
@@ -61,6 +63,9 @@ func TestDaysJobOnTheRealServices(t *testing.T) {
 		if err := DaysJob(h); err != nil {
 			t.Fatal(err)
 		}
+		if active := servicetest.State(m, bus.FaultsState, "").Active; len(active) > 0 {
+			t.Errorf("the job ends with faults: %v", active)
+		}
 		for what, c := range map[string]struct{ got, low, high float64 }{
 			"metres driven":               {math.Hypot(truth("tracks.north_m"), truth("tracks.east_m")), 7, 12},
 			"armings after the cut cable": {rearmed, 1, 1},
@@ -70,7 +75,6 @@ func TestDaysJobOnTheRealServices(t *testing.T) {
 			"reach at the end":            {truth("boom.reach_m"), 0, 0.15},
 			"a foot at the end":           {truth("foot_rl.stroke_m"), 0, 0.02},
 			"rpm at the end":              {truth("drive.rpm"), 0, 50},
-			"fault vector":                {float64(servicetest.State(m, bus.FaultsState, "").Vector), 0, 0},
 		} {
 			if c.got < c.low || c.got > c.high {
 				t.Errorf("%s: %.3g, want %g to %g", what, c.got, c.low, c.high)

@@ -28,6 +28,7 @@ import (
 	_ "manifold/services/faults"
 	_ "manifold/services/gate"
 	_ "manifold/services/gyro"
+	_ "manifold/services/recorder"
 	_ "manifold/services/throttle"
 	_ "manifold/services/video"
 )
