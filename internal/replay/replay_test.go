@@ -69,7 +69,7 @@ func drive(t *testing.T) (folder recording.Folder, at80 time.Time) {
 		Services: []actor.Service{recorder.Service, throttle, slavebus.Service, faults.Service, controller.Service},
 	}, func(t *testing.T, m *servicetest.Machine) {
 		folder = recording.FolderOf(m.Config.Frame)
-		time.Sleep(2 * time.Second)
+		time.Sleep(5 * time.Second) // a service's first checkpoint may go out before it is connected
 		if err := m.Client.Arm(t.Context()); err != nil {
 			t.Fatal(err)
 		}
