@@ -86,9 +86,7 @@ func (s *service) subscribe(ctx context.Context, in *bus.Inbox) {
 		in.SubscribeDevice(d.Service, d.Name, func(m bus.Msg[proto.Message]) { s.observer.Device(d.Name, m.Data, m.Stamp) })
 	}
 	bus.Subscribe(in, bus.Health, bus.Any, func(m bus.Msg[*pb.Health]) { s.observer.Health(m.Data, m.Stamp) })
-	if row, _, ok := bus.Lookup(s.env.Bus.Machine() + ".state.link"); ok {
-		bus.Subscribe(in, bus.Topic[*pb.LinkState]{Row: row}, "", func(m bus.Msg[*pb.LinkState]) { s.observer.Link(m.Data, m.Stamp.Add(row.StaleAfter())) })
-	}
+	bus.Subscribe(in, bus.LinkState, "", func(m bus.Msg[*pb.LinkState]) { s.observer.Link(m.Data, m.Stamp) })
 	bus.Subscribe(in, bus.RecorderState, "", func(m bus.Msg[*pb.RecorderState]) { s.observer.Recorder(m.Data, m.Stamp) })
 	bus.Subscribe(in, bus.ControllerState, "", func(m bus.Msg[*pb.ControllerState]) {
 		if s.mode, s.modeUntil = m.Data.Mode, m.Stamp.Add(bus.ControllerState.StaleAfter()); m.Data.Armed {

@@ -105,8 +105,9 @@ func (o *Observer) Gateway(emergencyStop, connected, historyFailing bool) {
 	o.learn(inputHistory, wiring.Level(historyFailing), math.MaxInt64)
 }
 
-// Link takes the link's state, which counts until expires.
-func (o *Observer) Link(state *pb.LinkState, expires mono.Time) {
+// Link takes the link's state.
+func (o *Observer) Link(state *pb.LinkState, stamp mono.Time) {
+	expires := stamp.Add(bus.LinkState.StaleAfter())
 	o.learn(inputLinkOnline, wiring.Level(state.Online), expires)
 	o.learn(inputLinkDegraded, wiring.Level(state.Degraded), expires)
 	o.details[inputLinkOnline], o.details[inputLinkDegraded] = state.Problem, state.Problem

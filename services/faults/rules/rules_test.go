@@ -332,8 +332,13 @@ func TestAnyStoryKeepsThePromises(t *testing.T) {
 					each.ack()
 				}
 			}
-			if after := r.record(user); before.Active && !after.Active && (!ack || (!before.Latched && !(mA >= 4 && mA < 14))) {
-				t.Fatalf("it cleared at %v mA, ack %v", mA, ack)
+			switch after, readable := r.record(user), mA >= 4 && mA <= 20; {
+			case before.Active && !after.Active && !ack:
+				t.Fatal("the latch let go by itself")
+			case before.Active && !before.Latched && !readable && (!after.Active || after.Latched):
+				t.Fatalf("it ended at %v mA", mA)
+			case readable && mA >= 15 && steps >= 12 && !r.Verdict().Stop:
+				t.Fatalf("%v mA did not stop the machine", mA)
 			}
 			if twin != nil && (!maps.Equal(twin.Results(), r.Results()) || !proto.Equal(twin.State(), r.State())) {
 				t.Fatalf("from a checkpoint %v, not %v", twin.State(), r.State())
@@ -350,32 +355,32 @@ func TestAnyStoryKeepsThePromises(t *testing.T) {
 
 func TestMistakesInRules(t *testing.T) {
 	for rule, want := range map[string]string{
-		"FAIL_OIL_TOC: {above: 80}":                                     `did you mean "FAIL_OIL_T0C"`,
-		"RESERVED_55: keys.di1":                                         "reserved",
-		"FAIL_RD1: bar\n    rd1: smooth":                                "already used",
-		"FAIL_RD1: barr":                                                `did you mean "bar"`,
-		"FAIL_RD1: io.ai1":                                              "no signal on a 4-20 mA loop",
-		"FAIL_RD1: {reaction: stop}":                                    "nothing on this machine raises",
-		"FAIL_MTZ: {above: 3}":                                          "no reading on this machine",
-		"FAIL_OIL_T0C: io.ai4":                                          "is in mA",
-		"FAIL_USER1: bar":                                               "add above or below",
-		"FAIL_USER1: {input: [bar, bar], above: 1}":                     "name it once",
-		"FAIL_USER1: {input: bar, above: 200}":                          "reads only up to 160",
-		"FAIL_USER1: {input: bar, above: 10, below: 20}":                "every reading",
-		"FAIL_UPOW: {above: 15}":                                        "give both limits",
-		"FAIL_USER1: {input: bar, above: 20, below: 10, hysteresis: 5}": "never clear",
-		"FAIL_USER1: {input: keys.di1, above: 1}":                       "takes no limits",
-		"FAIL_USER1: {input: bar, above: 1, is: true}":                  "needs an on/off input",
-		"FAIL_USER1: {input: keys.di1, while: bar}":                     "not on or off",
-		"FAIL_USER1: {input: keys.di1, also: [{above: 1}]}":             "names no input",
-		"FAIL_USER1: {input: keys.di1, speed_percent: 10}":              "add reaction: slow",
-		"FAIL_USER1: {input: keys.di1, blocks: [lift]}":                 "add reaction: block",
-		"FAIL_USER1: {input: keys.di1, reaction: block}":                "say what",
+		"FAIL_OIL_TOC: {above: 80}":                                      `did you mean "FAIL_OIL_T0C"`,
+		"RESERVED_55: keys.di1":                                          "reserved",
+		"FAIL_RD1: bar\n    rd1: smooth":                                 "already used",
+		"FAIL_RD1: barr":                                                 `did you mean "bar"`,
+		"FAIL_RD1: io.ai1":                                               "no signal on a 4-20 mA loop",
+		"FAIL_RD1: {reaction: stop}":                                     "nothing on this machine raises",
+		"FAIL_MTZ: {above: 3}":                                           "no reading on this machine",
+		"FAIL_OIL_T0C: io.ai4":                                           "is in mA",
+		"FAIL_USER1: bar":                                                "add above or below",
+		"FAIL_USER1: {input: [bar, bar], above: 1}":                      "name it once",
+		"FAIL_USER1: {input: bar, above: 200}":                           "reads only up to 160",
+		"FAIL_USER1: {input: bar, above: 10, below: 20}":                 "every reading",
+		"FAIL_UPOW: {above: 15}":                                         "give both limits",
+		"FAIL_USER1: {input: bar, above: 20, below: 10, hysteresis: 5}":  "never clear",
+		"FAIL_USER1: {input: keys.di1, above: 1}":                        "takes no limits",
+		"FAIL_USER1: {input: bar, above: 1, is: true}":                   "needs an on/off input",
+		"FAIL_USER1: {input: keys.di1, while: bar}":                      "not on or off",
+		"FAIL_USER1: {input: keys.di1, also: [{above: 1}]}":              "names no input",
+		"FAIL_USER1: {input: keys.di1, speed_percent: 10}":               "add reaction: slow",
+		"FAIL_USER1: {input: keys.di1, blocks: [lift]}":                  "add reaction: block",
+		"FAIL_USER1: {input: keys.di1, reaction: block}":                 "say what",
 		"FAIL_USER1: {input: keys.di1, reaction: block, blocks: lifft+}": `did you mean "lift+"`,
-		"FAIL_ARROW_OVERLOAD: {input: bar, above: 100}":                 "say what",
-		"FAIL_USER1: {input: bar, above: 100, horizon: 1m}":             "needs both",
-		"FAIL_RIZ: {horizon: 1m}":                                       "no early warning",
-		"WARN_OIL_HEATING: keys.di1":                                    "has no trend",
+		"FAIL_ARROW_OVERLOAD: {input: bar, above: 100}":                  "say what",
+		"FAIL_USER1: {input: bar, above: 100, horizon: 1m}":              "needs both",
+		"FAIL_RIZ: {horizon: 1m}":                                        "no early warning",
+		"WARN_OIL_HEATING: keys.di1":                                     "has no trend",
 	} {
 		if _, err := load(rule); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s: %v", rule, err)
