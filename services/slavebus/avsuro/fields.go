@@ -46,7 +46,7 @@ func flags(prefix string, count, offset int) (fields []Field) {
 
 func oilLevel(offset int) []Field {
 	return []Field{
-		{Name: "oil_level", Offset: offset, Size: 2, Mask: 0x3FFF, Scale: 1},
+		{Name: "oil_level", Unit: "counts", Offset: offset, Size: 2, Mask: 0x3FFF, Scale: 1},
 		flag("oil_low", offset, 0x40), flag("oil_critical", offset, 0x80),
 	}
 }

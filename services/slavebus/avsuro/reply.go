@@ -25,7 +25,7 @@ const (
 // Field is one reading in a reply: its number, plus Bias, times Scale.
 type Field struct {
 	Name string
-	// Unit is empty for a flag or a plain count.
+	// Unit is empty for a flag.
 	Unit string
 	// Offset counts from the frame's first byte.
 	Offset, Size int
