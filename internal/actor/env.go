@@ -1,5 +1,6 @@
 // Package actor runs services: it gives each its bus connection, lines and
-// emergency-stop latch, publishes its health, and starts it again when it fails.
+// emergency-stop latch, publishes its health, and starts it again when it fails
+// or its settings change.
 package actor
 
 import (
@@ -9,6 +10,7 @@ import (
 	"runtime/debug"
 	"sync"
 
+	"manifold/client"
 	"manifold/internal/bus"
 	"manifold/internal/config"
 	"manifold/internal/estop"
@@ -47,6 +49,18 @@ type Env struct {
 	openPort line.Opener
 	fail     context.CancelCauseFunc
 	running  sync.WaitGroup
+
+	supervisor *supervisor
+}
+
+// Latest returns the newest machine file that has been applied. It differs from
+// Machine only in ways for which [Affected] does not restart this service.
+func (e *Env) Latest() *config.Machine { return e.supervisor.current().latest }
+
+// Reach returns how a client gets to the bus in this service's role.
+func (e *Env) Reach() client.Options {
+	o := e.supervisor.busOptions
+	return client.Options{Machine: o.Machine, Address: o.Address, Role: o.Role, Secret: o.Secret, Dial: o.Dial}
 }
 
 // Go runs part of the service, such as one line, in a goroutine. The service has

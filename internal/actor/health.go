@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"manifold/internal/bus"
+	"manifold/internal/config"
 	"manifold/internal/line"
 	"manifold/internal/mono"
 	"manifold/internal/version"
@@ -25,12 +26,12 @@ const (
 // health gathers what a service reports about itself, from any goroutine.
 type health struct {
 	service string
-	devices []string
 	log     *slog.Logger
 	started mono.Time
 	changed chan struct{}
 
 	mu       sync.Mutex
+	devices  []string
 	status   pb.ServiceStatus
 	restarts uint32
 	problems map[string]problem
@@ -88,9 +89,23 @@ func (h *health) addLine(l *line.Line) {
 	h.lines = append(h.lines, l)
 }
 
+func (h *health) setDevices(m *config.Machine) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.devices = nil
+	for _, device := range m.Catalog.Devices {
+		if device.Service == h.service {
+			h.devices = append(h.devices, device.Name)
+		}
+	}
+}
+
 func (h *health) setStatus(status pb.ServiceStatus) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	if h.status == status {
+		return
+	}
 	if h.status = status; status == pb.ServiceStatus_SERVICE_STATUS_RESTARTING {
 		h.restarts++
 	}
