@@ -13,6 +13,7 @@ import (
 	"manifold/internal/actor"
 	"manifold/internal/config"
 	"manifold/internal/logging"
+	"manifold/internal/settings"
 )
 
 // runHooks set the process up before its services start. What one leaves running must end with ctx.
@@ -60,5 +61,12 @@ func runServices(cmd *cobra.Command, names []string) error {
 			return err
 		}
 	}
-	return actor.Run(cmd.Context(), m, chosen, actor.Options{Log: log})
+	if err := settings.KeepFound(m); err != nil {
+		log.Warn("this version of the machine file could not be kept", "cause", err)
+	}
+	options := actor.Options{Log: log}
+	if len(names) == 0 {
+		options.All = services()
+	}
+	return actor.Run(cmd.Context(), m, chosen, options)
 }
