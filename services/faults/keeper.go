@@ -9,6 +9,7 @@ import (
 
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
+	"manifold/services/faults/history"
 )
 
 const (
@@ -23,13 +24,9 @@ const (
 
 var errSlowDisk = errors.New("the disk does not finish a write; check or replace it")
 
-type saver interface {
-	Save(events []*pb.FaultEvent, sequence uint64, records []*pb.Fault) error
-}
-
 // keeper numbers the events and has a goroutine store them, so that the vector never waits for the disk.
 type keeper struct {
-	store   saver
+	store   *history.Store
 	records func() []*pb.Fault
 	problem func(error)
 	saved   chan error
@@ -43,7 +40,8 @@ type keeper struct {
 	glitches, savedGlitches uint64
 	err                     error
 
-	began mono.Time
+	// began is the start of the last write, and beganWhole of the last that took the records too.
+	began, beganWhole mono.Time
 	// saving is the write that is under way, or nil.
 	saving *save
 }
@@ -54,7 +52,7 @@ type save struct {
 	waiting            []func(error)
 }
 
-func newKeeper(store saver, sequence uint64, records func() []*pb.Fault, problem func(error)) *keeper {
+func newKeeper(store *history.Store, sequence uint64, records func() []*pb.Fault, problem func(error)) *keeper {
 	return &keeper{store: store, records: records, problem: problem, saved: make(chan error, 1), sequence: sequence, stored: sequence}
 }
 
@@ -83,18 +81,21 @@ func (k *keeper) keepUp(now mono.Time, glitches uint64) {
 	case k.stuck(now):
 		k.problem(errSlowDisk)
 	case k.saving != nil:
-	case len(k.waiting) > 0, k.urgent && k.err == nil,
-		k.stored != k.sequence && rested >= savePause,
-		k.glitches != k.savedGlitches && rested >= glitchPause:
-		k.begin(now)
+	case len(k.waiting) > 0, k.urgent && k.err == nil, k.glitches != k.savedGlitches && now.Sub(k.beganWhole) >= glitchPause:
+		k.begin(now, true)
+	case k.stored != k.sequence && rested >= savePause:
+		k.begin(now, k.err != nil || len(k.unsaved) == maxUnsaved || now.Sub(k.beganWhole) >= glitchPause)
 	}
 }
 
-func (k *keeper) begin(now mono.Time) {
-	k.saving = &save{len(k.unsaved), k.sequence, k.glitches, k.waiting}
+func (k *keeper) begin(now mono.Time, whole bool) {
+	write := k.store.Append
+	if k.saving = (&save{len(k.unsaved), k.sequence, k.savedGlitches, k.waiting}); whole {
+		write, k.saving.glitches, k.beganWhole = k.store.Save, k.glitches, now
+	}
 	k.began, k.urgent, k.waiting = now, false, nil
 	events, sequence, records := slices.Clone(k.unsaved), k.sequence, k.records()
-	go func() { k.saved <- k.store.Save(events, sequence, records) }()
+	go func() { k.saved <- write(events, sequence, records) }()
 }
 
 func (k *keeper) onSaved(err error) {
@@ -131,7 +132,7 @@ func (k *keeper) finish() {
 			if last = true; k.stored == k.sequence && k.glitches == k.savedGlitches && len(k.waiting) == 0 {
 				return
 			}
-			k.begin(mono.Now())
+			k.begin(mono.Now(), true)
 		}
 		select {
 		case err := <-k.saved:

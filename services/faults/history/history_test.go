@@ -97,7 +97,11 @@ func TestMain(m *testing.M) {
 	s, stored, err := Open(dir, "rig", smallLimit)
 	for sequence := stored.Sequence; err == nil && sequence < stored.Sequence+10_000; sequence++ {
 		fmt.Println(sequence)
-		err = save(s, sequence+1)
+		if next := sequence + 1; next%4 == 0 {
+			err = s.Append([]*pb.FaultEvent{eventAt(next)}, next, recordsAt(next))
+		} else {
+			err = save(s, next)
+		}
 	}
 	fmt.Println(err)
 }

@@ -85,26 +85,36 @@ func (l line) applyTo(newest map[string]*pb.Fault) {
 // Save appends the events and replaces the records, which stand as of sequence.
 // When it returns nil, both are on the disk. After an error, give the same events again.
 func (s *Store) Save(events []*pb.FaultEvent, sequence uint64, records []*pb.Fault) error {
-	if s.unread != nil {
-		return s.unread
+	if err := s.Append(events, sequence, records); err != nil {
+		return err
 	}
-	snapshot := appendLine(nil, 0, tagVersion, []byte(formatVersion))
-	for _, record := range records {
-		snapshot = appendMessage(snapshot, sequence, tagRecord, record)
-	}
+	return durable.WriteFile(s.records, appendLine(snapshotOf(sequence, records), sequence, tagCount, []byte(strconv.Itoa(len(records)))), 0o644)
+}
+
+// Append is Save for the log alone, which costs the flash far less. The records are only for the head of a new log.
+func (s *Store) Append(events []*pb.FaultEvent, sequence uint64, records []*pb.Fault) error {
 	var batch []byte
 	for _, event := range events {
 		if event.Sequence > s.logged {
 			batch = appendMessage(batch, event.Sequence, tagEvent, event)
 		}
 	}
-	if len(batch) > 0 {
-		if err := s.appendToLog(batch, snapshot); err != nil {
-			return err
-		}
+	if s.unread != nil || len(batch) == 0 {
+		return s.unread
+	}
+	err := s.appendToLog(batch, snapshotOf(sequence, records))
+	if err == nil {
 		s.logged = events[len(events)-1].Sequence
 	}
-	return durable.WriteFile(s.records, appendLine(snapshot, sequence, tagCount, []byte(strconv.Itoa(len(records)))), 0o644)
+	return err
+}
+
+func snapshotOf(sequence uint64, records []*pb.Fault) []byte {
+	snapshot := appendLine(nil, 0, tagVersion, []byte(formatVersion))
+	for _, record := range records {
+		snapshot = appendMessage(snapshot, sequence, tagRecord, record)
+	}
+	return snapshot
 }
 
 // appendToLog starts a new log with a copy of the records, so that no latch ages out of the logs.

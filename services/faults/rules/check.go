@@ -87,8 +87,8 @@ func (c *Core) look(ch *check, dt time.Duration) finding {
 func (c *Core) advance(ch *check, dt time.Duration) {
 	f := c.look(ch, dt)
 	ch.Unheard = ch.Unheard && (!f.known || (ch.test == notHeard && f.cause))
-	if blind := !f.known; blind != ch.Blind {
-		ch.Blind, c.changed = blind, c.changed || ch.Phase != idle
+	if f.known == ch.Blind {
+		ch.Blind, c.changed = !f.known, c.changed || ch.Phase != idle
 	}
 	next := none
 	switch {
@@ -148,6 +148,9 @@ func (c *Core) end(ch *check) {
 }
 
 func (c *Core) countGlitch(ch *check) {
+	if ch.test == notHeard && c.Now.Sub(c.Stalled) <= ch.onDelay+longestStep {
+		return // it was we who did not listen
+	}
 	ch.Glitches++
 	ch.GlitchLoad, ch.GlitchAt, ch.GlitchMS = ch.recentGlitches(c.Now)+1, c.Now, c.wallMS
 	c.glitches++

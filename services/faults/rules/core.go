@@ -23,6 +23,9 @@ const (
 	eventAcknowledged = pb.FaultEventKind_FAULT_EVENT_KIND_ACKNOWLEDGED
 )
 
+// A longer pause between steps means that the service itself was held up.
+const longestStep = 100 * time.Millisecond
+
 // Inputs is what one step sees.
 type Inputs struct {
 	// Values follows the order of InputNames. NaN is a missing reading.
@@ -64,7 +67,8 @@ type Core struct {
 
 // progress is the memory that belongs to no one check.
 type progress struct {
-	Now mono.Time
+	// Stalled is the last step that came late.
+	Now, Stalled mono.Time
 	// Cascade is the newest cascade. Its first fault began at FirstBegan, and others may until Closes.
 	Cascade            uint64
 	FirstBegan, Closes mono.Time
@@ -98,6 +102,9 @@ func (c *Core) InputNames() []string { return c.inputs.names }
 func (c *Core) Step(now mono.Time, in Inputs) []*pb.FaultEvent {
 	dt := max(now.Sub(cmp.Or(c.Now, now)), 0)
 	c.Now, c.values, c.wallMS = now, in.Values, in.WallMS
+	if dt > longestStep {
+		c.Stalled = now
+	}
 	c.rising, c.events, c.changed = c.rising[:0], nil, false
 	c.bank.Update(now, c.raw)
 	for _, ch := range c.checks {

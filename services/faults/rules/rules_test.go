@@ -163,7 +163,7 @@ func TestAnIntermittentReadingStillRaises(t *testing.T) {
 func TestABlindInterlockBlocksButDoesNotLatch(t *testing.T) {
 	r := newRig(t, "FAIL_ARROW_OVERLOAD: {input: bar, above: 100, blocks: [lift+], latch: true}")
 	r.wait(900 * ms).expect().wait(200 * ms).expect(vector.BoomOverload)
-	if v := r.Verdict(); !slices.Equal(v.Blocks, []string{"lift+"}) || v.Stop {
+	if v := r.Verdict(); !slices.Equal(v.Blocks, []string{"lift+"}) || v.Stop || !strings.Contains(r.record(vector.BoomOverload).Meaning, "missing") {
 		t.Error(v)
 	}
 	r.bar(50).wait(2 * second).expect()
@@ -176,6 +176,17 @@ func TestADeviceThatStartsLateLeavesNoLatch(t *testing.T) {
 	r.set("io.online", 0).wait(time.Minute).expect(vector.Connection)
 	r.set("io.online", 1).step(nil).expect()
 	r.set("io.online", 0).wait(second).set("io.online", 1).wait(time.Minute).expect(vector.Connection)
+}
+
+func TestOurOwnStallIsNoLooseConnector(t *testing.T) {
+	r := newRig(t).set("io.online", 1).wait(second)
+	r.now = r.now.Add(second)
+	for range 3 {
+		r.set("io.online", 0).step(nil).set("io.online", 1).wait(second)
+	}
+	if f := r.record(vector.Connection); f.Glitches != 2 {
+		t.Error(f)
+	}
 }
 
 func TestAnEngineAtRestNeedsNoOilPressure(t *testing.T) {

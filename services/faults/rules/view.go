@@ -13,6 +13,12 @@ import (
 // A fault keeps at most this many readings.
 const maxReadings = 128
 
+// blind replaces a fault's own texts, which would claim a danger that nobody has measured.
+var blind = vector.Text{
+	Meaning: "Its reading is missing, so the danger cannot be ruled out.", Cure: "Check the sensor, its cable and its block.",
+	MeaningRU: "Показания нет, поэтому опасность исключить нельзя.", CureRU: "Проверьте датчик, его кабель и блок.",
+}
+
 type reading = *pb.FaultReading
 
 // snapshot returns the readings that help to explain a fault: every signal,
@@ -49,6 +55,9 @@ func (c *check) fault(withReadings bool) *pb.Fault {
 		Value: c.Value, Limit: c.Limit, Unit: c.Unit, TimeLeftS: c.TimeLeftS,
 		FirstUnixMs: c.FirstMS, LastUnixMs: c.LastMS, BeganUnixMs: c.BeganMS, Count: c.Count,
 		Glitches: c.Glitches, LastGlitchUnixMs: c.GlitchMS, Cascade: c.Cascade, First: c.First,
+	}
+	if c.ForAbsence && c.test != notHeard {
+		f.Meaning, f.Cure, f.MeaningRu, f.CureRu = blind.Meaning, blind.Cure, blind.MeaningRU, blind.CureRU
 	}
 	if c.reaction == slow {
 		f.SpeedLimitPercent = &c.speed

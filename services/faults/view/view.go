@@ -135,8 +135,6 @@ func evidence(f *pb.Fault) string {
 	var parts []string
 	if f.Value != nil {
 		parts = append(parts, quantity(*f.Value, f.Unit))
-	} else if f.ForAbsence && f.ReadingMissing {
-		parts = append(parts, "raised because its reading is missing")
 	}
 	if f.Limit != nil {
 		parts = append(parts, "limit "+quantity(*f.Limit, f.Unit))
