@@ -112,15 +112,15 @@ func (e *end) put(ctx context.Context, j *job, request *pb.LinkPut) error {
 	}
 	e.do(func() { e.Offer(fileNumber(file), request.Data) })
 	defer e.do(func() { e.Withdraw(fileNumber(file)) })
-	// Asking takes a slow channel's room from the file itself, so it grows rarer.
-	for pause := 100 * time.Millisecond; ; pause = min(pause*3/2, 3*time.Second) {
-		progress := &pb.LinkTransfer{}
+	for {
+		progress, asked := &pb.LinkTransfer{}, mono.Now()
 		if err := e.ask(ctx, callTake, wire.Command, file, progress); err != nil {
 			return err
 		}
 		if j.report(progress); progress.Path != "" {
 			return nil
 		}
-		mono.Wait(ctx, pause)
+		// Asking takes a slow channel's room from the file itself.
+		mono.Wait(ctx, min(100*time.Millisecond+2*mono.Since(asked), callPatience))
 	}
 }

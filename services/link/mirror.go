@@ -89,8 +89,12 @@ func (m *mirror) onSummary(s dispatch.Summarised) {
 	}
 	faults := m.brief.GetFaults()
 	vouched := m.brief != nil && uint8(m.brief.Revision) == s.Revision && faults.GetVector() == s.Vector
-	if vouched && m.brief.Controller != nil && m.brief.Controller.Armed == s.Armed {
-		m.standIn(bus.ControllerState.Row, m.brief.Controller, s.Made)
+	if controller := m.brief.GetController(); controller != nil {
+		if !vouched {
+			controller = &pb.ControllerState{Armed: s.Armed, EmergencyStop: s.Stopped, Mode: "unknown", Reasons: []*pb.ControllerReason{{
+				Function: "machine", Code: "link_slow", Text: "something has changed, and a slow channel is still bringing the details", Cure: "ask again in a few seconds"}}}
+		}
+		m.standIn(bus.ControllerState.Row, controller, s.Made)
 	}
 	if !vouched { // the vector is ahead of the brief: keep only what it bears out
 		faults = &pb.FaultsState{Vector: s.Vector, Monitored: faults.GetMonitored(), HealthPercent: faults.GetHealthPercent(),

@@ -103,6 +103,9 @@ func TestTheRadioAloneShowsWhyAndTheFaults(t *testing.T) {
 		if seen := faults(); seen[len(seen)-1].Data.Vector&1 == 0 {
 			t.Error("the vector did not come with the next answer")
 		}
+		if state, err := s.station.Client.Controller(t.Context()); err != nil || state.Armed || !strings.Contains(state.String(), "link_slow") {
+			t.Error(state, err)
+		}
 		time.Sleep(8 * time.Second)
 		state, err := s.station.Client.Controller(t.Context())
 		if err != nil || state.Armed || !strings.Contains(state.String(), "valves") {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -13,6 +14,8 @@ import (
 	"manifold/internal/mono"
 	"manifold/internal/simkit"
 )
+
+const look = 20 * time.Millisecond
 
 // Radio is two transparent modems on one frequency. Bytes take their time at
 // the baud rate, and two frames that are in the air together are both lost.
@@ -69,9 +72,6 @@ func (r *Radio) Run(ctx context.Context, station, machine line.Port) {
 }
 
 func (r *Radio) carry(ctx context.Context, from, to line.Port, toMachine bool) {
-	const look = 20 * time.Millisecond
-	var sleeper mono.Sleeper
-	defer sleeper.Close()
 	buf := make([]byte, line.MaxFrameBytes)
 	for ctx.Err() == nil {
 		n, err := from.Read(buf, mono.Now().Add(look))
@@ -82,12 +82,23 @@ func (r *Radio) carry(ctx context.Context, from, to line.Port, toMachine bool) {
 			continue
 		}
 		data, b := bytes.Clone(buf[:n]), r.transmit(toMachine, n)
-		sleeper.Until(b.end)
+		r.pass(toMachine, func() { r.deliver(to, data, b) })
+		time.Sleep(mono.Until(b.end))
+	}
+}
+
+// deliver hands the bytes over as they arrive, which for a frame that was held up is at once. A collision cuts it short.
+func (r *Radio) deliver(to line.Port, data []byte, b *burst) {
+	const pieces = 8
+	left := len(data)
+	for piece := range slices.Chunk(data, max(len(data)/pieces, r.Baud/2000, 1)) {
+		left -= len(piece)
+		time.Sleep(mono.Until(b.end) - line.Endpoint{Baud: r.Baud}.WireTime(left))
 		r.air.Lock()
 		ruined := b.ruined
 		r.air.Unlock()
-		if !ruined {
-			r.pass(toMachine, func() { _ = to.Write(data, mono.Now().Add(look)) })
+		if ruined || to.Write(piece, mono.Now().Add(look)) != nil {
+			return
 		}
 	}
 }
