@@ -14,7 +14,7 @@ func (c *Client) Link(ctx context.Context) (*pb.LinkState, error) {
 	return current(ctx, c, bus.LinkState, "")
 }
 
-// LinkGet, at a station, fetches "machine" (the machine's file) or "incident/ID" into the
+// LinkGet fetches "machine" (the machine's file) or "incident/ID" into a
 // station's inbox. It waits out outages, and tells progress, if not nil, how far it has come.
 // After ctx has ended, another call goes on from there.
 func (c *Client) LinkGet(ctx context.Context, name string, progress func(*pb.LinkTransfer)) (*pb.LinkTransfer, error) {
@@ -25,7 +25,7 @@ func (c *Client) LinkGet(ctx context.Context, name string, progress func(*pb.Lin
 	return c.awaitTransfer(ctx, transfer.Id, progress)
 }
 
-// LinkPut, at a station, sends a file to the machine's inbox, in the manner of LinkGet. The machine does nothing with it.
+// LinkPut sends a file from a station to the machine's inbox, in the manner of LinkGet. The machine does nothing with it.
 func (c *Client) LinkPut(ctx context.Context, name string, data []byte, progress func(*pb.LinkTransfer)) (*pb.LinkTransfer, error) {
 	transfer, err := query[*pb.LinkTransfer](ctx, c, bus.LinkPut, "", &pb.LinkPut{Name: name, Data: data})
 	if err != nil {

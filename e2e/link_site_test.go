@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"manifold/internal/bus"
+	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/link/channel"
 	linksim "manifold/services/link/sim"
@@ -132,9 +133,9 @@ func newLinkSite(t *testing.T) *linkSite {
 	s := &linkSite{tracks: &tracks{levers: newHandLevers(t), blocks: newHandBlocks(t), processes: map[string]*process{}},
 		radio: &linksim.Radio{Baud: 9600}, opened: map[string]int{}}
 	s.media = map[string]*linksim.Medium{"radio": &s.radio.Medium, "wifi": {}, "wire": {}}
-	s.tracks.gateway = &gateway{t: t}
+	s.gateway = &gateway{t: t}
 	s.layCables()
-	s.tracks.gateway, s.machine = newGateway(t, fmt.Sprintf(linkStationFile, s.levers.path)), newGateway(t, fmt.Sprintf(linkMachineFile, s.blocks.path))
+	s.gateway, s.machine = newGateway(t, fmt.Sprintf(linkStationFile, s.levers.path)), newGateway(t, fmt.Sprintf(linkMachineFile, s.blocks.path))
 
 	conf := filepath.Join(s.dir, "mosquitto.conf")
 	s.check(os.WriteFile(conf, []byte("user root\nlistener 1883\nallow_anonymous true\nset_tcp_nodelay true\n"), 0o600))
@@ -245,12 +246,31 @@ func (s *linkSite) awaitChannels() {
 type flow struct {
 	count             int
 	longestGap, took  time.Duration
+	stall             time.Duration
 	medianMs, worstMs float64
 }
 
 func (f flow) String() string {
-	return fmt.Sprintf("%d controls in %v, longest gap %v, proven age %v ms at the median and %v at worst",
-		f.count, f.took.Round(time.Millisecond), f.longestGap.Round(time.Millisecond), f.medianMs, f.worstMs)
+	return fmt.Sprintf("%d controls in %v, longest gap %v, proven age %v ms at the median and %v at worst; the test itself stalled for %v",
+		f.count, f.took.Round(time.Millisecond), f.longestGap.Round(time.Millisecond), f.medianMs, f.worstMs, f.stall.Round(time.Millisecond))
+}
+
+// longestStall tells a busy test machine from a fault of the link.
+func longestStall(work func()) time.Duration {
+	var stall time.Duration
+	const nap = 5 * time.Millisecond
+	ctx, stop := context.WithCancel(context.Background())
+	var watching sync.WaitGroup
+	defer stop()
+	watching.Go(func() {
+		for last := time.Now(); mono.Wait(ctx, nap); last = time.Now() {
+			stall = max(stall, time.Since(last)-nap)
+		}
+	})
+	work()
+	stop()
+	watching.Wait()
+	return stall
 }
 
 func (s *linkSite) watch(work func()) flow {
@@ -258,10 +278,10 @@ func (s *linkSite) watch(work func()) flow {
 	s.controls = nil
 	s.mu.Unlock()
 	began := time.Now()
-	work()
+	stall := longestStall(work)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	f, last := flow{count: len(s.controls), took: time.Since(began)}, began
+	f, last := flow{count: len(s.controls), took: time.Since(began), stall: stall}, began
 	var ages []float64
 	for _, c := range s.controls {
 		f.longestGap, last, ages = max(f.longestGap, c.at.Sub(last)), c.at, append(ages, c.ProvenAgeMs)

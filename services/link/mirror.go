@@ -89,12 +89,8 @@ func (m *mirror) onSummary(s dispatch.Summarised) {
 	}
 	faults := m.brief.GetFaults()
 	vouched := m.brief != nil && uint8(m.brief.Revision) == s.Revision && faults.GetVector() == s.Vector
-	if controller := m.brief.GetController(); controller != nil {
-		if !vouched {
-			controller = &pb.ControllerState{Armed: s.Armed, EmergencyStop: s.Stopped, Mode: "unknown", Reasons: []*pb.ControllerReason{{
-				Function: "machine", Code: "link_slow", Text: "something has changed, and a slow channel is still bringing the details", Cure: "ask again in a few seconds"}}}
-		}
-		m.standIn(bus.ControllerState.Row, controller, s.Made)
+	if m.brief.GetController() != nil {
+		m.standIn(bus.ControllerState.Row, controllerInBrief(m.brief.Controller, s.Summary, vouched), s.Made)
 	}
 	if !vouched { // the vector is ahead of the brief: keep only what it bears out
 		faults = &pb.FaultsState{Vector: s.Vector, Monitored: faults.GetMonitored(), HealthPercent: faults.GetHealthPercent(),
@@ -110,4 +106,20 @@ func (m *mirror) standIn(row *bus.Row, state proto.Message, made time.Duration) 
 	if data, err := proto.Marshal(state); err == nil {
 		m.post(row, "", data, made)
 	}
+}
+
+// controllerInBrief owns up to what it leaves out, so that it does not read as a machine at rest.
+func controllerInBrief(brief *pb.ControllerState, s dispatch.Summary, vouched bool) *pb.ControllerState {
+	state := &pb.ControllerState{Armed: s.Armed, EmergencyStop: s.Stopped, Mode: "unknown"}
+	note := &pb.ControllerReason{Function: serviceName, Code: "link_catching_up",
+		Text: "something has changed, and a slow channel is still bringing the details", Cure: "ask again in a few seconds"}
+	if vouched {
+		state = proto.CloneOf(brief)
+		note.Code, note.Text, note.Cure = "link_slow", "only a slow channel is left, so motion, readings and cures are not shown", "see `manifold link status`"
+	}
+	for _, reason := range state.Reasons {
+		reason.Cure = "shown once a faster channel is back"
+	}
+	state.Reasons = append(state.Reasons, note)
+	return state
 }

@@ -92,7 +92,7 @@ func TestTheRadioAloneShowsWhyAndTheFaults(t *testing.T) {
 		if n := len(controls()); n < 50 {
 			t.Errorf("%d controls in 5 s", n)
 		}
-		if state, err := s.station.Client.Controller(t.Context()); err != nil || !state.Armed || state.Mode != "travel" {
+		if state, err := s.station.Client.Controller(t.Context()); err != nil || !state.Armed || state.Mode != "travel" || !strings.Contains(state.String(), "link_slow") {
 			t.Error(state, err)
 		}
 
@@ -103,7 +103,7 @@ func TestTheRadioAloneShowsWhyAndTheFaults(t *testing.T) {
 		if seen := faults(); seen[len(seen)-1].Data.Vector&1 == 0 {
 			t.Error("the vector did not come with the next answer")
 		}
-		if state, err := s.station.Client.Controller(t.Context()); err != nil || state.Armed || !strings.Contains(state.String(), "link_slow") {
+		if state, err := s.station.Client.Controller(t.Context()); err != nil || state.Armed || !strings.Contains(state.String(), "link_catching_up") {
 			t.Error(state, err)
 		}
 		time.Sleep(8 * time.Second)

@@ -47,8 +47,10 @@ func newStation(e *end) *station {
 	for _, d := range e.env.Machine.Catalog.Devices {
 		if s.sources[d.Name] || strings.HasPrefix(c.StopButton, d.Name+".") {
 			e.inbox.SubscribeDevice(d.Service, d.Name, func(m bus.Msg[proto.Message]) {
-				s.readings.Update(m.Device, m.Data, m.Stamp)
-				s.readControls()
+				if m.Sender() != serviceName { // nothing of the machine's may come back to it as a control
+					s.readings.Update(m.Device, m.Data, m.Stamp)
+					s.readControls()
+				}
 			})
 		}
 	}

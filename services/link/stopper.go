@@ -103,7 +103,7 @@ func (s *stopper) confirmed() {
 
 // holds reports whether the machine is stopped or about to be. Its summary can lag a moment behind its confirmation.
 func (s *stopper) holds() bool {
-	return s.pending || s.stopped || mono.Since(s.confirmedAt) < 200*time.Millisecond
+	return s.pending || s.stopped && s.online || mono.Since(s.confirmedAt) < 200*time.Millisecond
 }
 
 func (s *stopper) set(pending bool) {

@@ -84,21 +84,20 @@ func (q queue) Send(to any, packet []byte) {
 // ends, it calls interrupt, which must make read return. What is queued as ctx
 // ends is still written: it is the farewell.
 func (q queue) pump(ctx context.Context, read func() error, write func(to any, packet []byte) error, interrupt func()) error {
-	readEnded := make(chan error, 1)
-	go func() { readEnded <- read() }()
+	var readErr error
+	readEnded := make(chan struct{})
+	go func() { readErr = read(); close(readEnded) }()
+	defer func() { interrupt(); <-readEnded }()
 	for {
 		var next outgoing
 		select {
-		case err := <-readEnded:
-			interrupt()
-			return err
+		case <-readEnded:
+			return readErr
 		case next = <-q:
 		case <-ctx.Done():
 			select {
 			case next = <-q:
 			default:
-				interrupt()
-				<-readEnded
 				return nil
 			}
 		}
@@ -106,8 +105,6 @@ func (q queue) pump(ctx context.Context, read func() error, write func(to any, p
 			continue
 		}
 		if err := write(next.to, next.packet); err != nil {
-			interrupt()
-			<-readEnded
 			return err
 		}
 	}

@@ -88,6 +88,30 @@ func TestRadioAloneCarriesTenUpdatesASecondAndTheVector(t *testing.T) {
 	}
 }
 
+func TestAFullRadioKeepsItsRateThroughSlowModems(t *testing.T) {
+	w := driving(t, radio)
+	w.media[0].delay = 5 * ms
+	w.talk(20 * time.Second)
+	if n := len(seen[dispatch.Controls](w.machine)); n < 199 || w.media[0].collisions > 0 || len(seen[dispatch.Mirrored](w.station)) == 0 {
+		t.Errorf("%d controls in 20 s, %d collisions, %d states", n, w.media[0].collisions, len(seen[dispatch.Mirrored](w.station)))
+	}
+}
+
+func TestEachHundredMillisecondsOfLeaseRidesOutOneLostFrame(t *testing.T) {
+	for lost, wantStop := range []bool{false, false, true} {
+		w := newWorld(t, radio)
+		w.machine.Endpoint = dispatch.New(dispatch.Config{Machine: true, Stations: keys, Lanes: w.lanes, Layout: 1, Lease: lease + 100*ms})
+		w.talk(3 * time.Second)
+		w.media[0].cutUp = true
+		w.talk(time.Duration(lost) * radio.Period)
+		w.media[0].cutUp = false
+		w.talk(time.Second)
+		if stopped := len(seen[dispatch.ControlsLost](w.machine)) > 0; stopped != wantStop {
+			t.Errorf("%d lost frames: stopped %v", lost, stopped)
+		}
+	}
+}
+
 // Whatever the channels and clocks do, controls are never stamped later than they
 // were sent, never taken when older than the lease, and never follow newer ones.
 func TestProofOfAge(t *testing.T) {

@@ -22,6 +22,8 @@ type turn struct {
 	// On a machine: what the station's last frame has earned.
 	owedTo      *peer
 	owedWelcome []byte
+	pollBegan   time.Duration
+	behind      time.Duration // how far the polls have slipped
 }
 
 func (t *turn) heardTurn(now time.Duration, packetBytes int, from *peer, welcome []byte) {
@@ -90,9 +92,21 @@ func (e *Endpoint) answerPoll(now time.Duration, index int) time.Duration {
 	case welcome != nil:
 		e.send(now, index, nil, welcome)
 	case e.peer(p.station) == p:
-		p.transmit(now, p.paths[index], true, l.cycleBytes()-l.heardBytes-l.bytesIn(now-start))
+		p.transmit(now, p.paths[index], true, l.cycleBytes()-l.heardBytes-l.bytesIn(now-start+l.slip()))
 	}
 	return now + maxStepInterval
+}
+
+// slip returns how far the station's polls are behind their period. Adapters, modems and
+// schedulers take time that no setting names, and shorter answers win it back.
+func (l *lane) slip() time.Duration {
+	const fade = 32 // or two clocks' difference would add up for ever
+	began := l.heardAt - l.airtime(l.heardBytes)
+	if late := began - l.pollBegan - l.Period; late < l.Period/2 { // else a poll was lost
+		l.behind = min(max(l.behind-l.behind/fade+late, 0), l.Period/2)
+	}
+	l.pollBegan = began
+	return l.behind
 }
 
 // stepFullDuplex sends what is due on a lane, and returns when to look again.
@@ -111,7 +125,7 @@ func (e *Endpoint) stepFullDuplex(now time.Duration, index int) time.Duration {
 		beat := now >= path.beatDue
 		if beat {
 			// Lanes of one period beat together, so that their packets are copies of one another.
-			path.beatAt, path.beatDue = now, (now/l.Period+1)*l.Period
+			path.beatAt, path.beatDue = now, now.Truncate(l.Period)+l.Period
 		}
 		for p.transmit(now, path, beat, wire.FrameBytes(path.packetBytes())) {
 			beat = false

@@ -150,9 +150,7 @@ func (w *world) launch(from *end, d dispatch.Datagram) {
 	}
 	m.busyUntil[direction] = max(m.busyUntil[direction], w.now) + time.Duration(size)*time.Second/time.Duration(m.bytesPerSecond)
 	f.at, m.last = m.busyUntil[direction], f
-	if !half {
-		f.at += m.delay
-	}
+	f.at += m.delay
 	w.recorded = append(w.recorded, *f)
 	copies := []*flight{f}
 	if w.random.Float64() < m.duplicates {
@@ -203,6 +201,11 @@ func (w *world) run(d time.Duration) {
 func (e *end) step() {
 	if e != e.w.machine {
 		e.SetControls(e.now(), e.stick, e.now()+100*ms)
+	}
+	for i, m := range e.w.media {
+		if e.w.lanes[i].HalfDuplex && m.last != nil && m.last.from != e && m.last.at > e.w.now {
+			e.Carrier(e.now(), i)
+		}
 	}
 	e.drain()
 	send, next := e.Step(e.now())

@@ -10,6 +10,7 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"strings"
 )
 
@@ -37,7 +38,7 @@ func (k Key) File() []byte {
 func ParseKey(file []byte) (Key, error) {
 	text, ok := strings.CutPrefix(strings.Trim(string(file), "\uFEFF \t\r\n"), keyPrefix)
 	if !ok {
-		return Key{}, errors.New("not a link key: it does not start with " + keyPrefix)
+		return Key{}, fmt.Errorf("not a link key: it does not start with %q", keyPrefix)
 	}
 	secret, err := base64.StdEncoding.DecodeString(text)
 	if err != nil || len(secret) != len(Key{}) || Key(secret) == (Key{}) {
