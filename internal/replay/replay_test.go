@@ -164,8 +164,8 @@ func longRecording(t testing.TB, length time.Duration) *recording.Reader {
 	stepper := must(controller.NewStepper(must(config.Parse("m.yaml", file))))
 	data := must(recording.Pack(recording.KindHeader, &pb.RecorderHeader{MachineFile: file})).AppendTo([]byte(recording.Signature))
 	var batch recording.Batch
-	for i := range length / (20 * time.Millisecond) {
-		now := mono.Time(time.Second + i*20*time.Millisecond)
+	for i := range int(length / (20 * time.Millisecond)) {
+		now := mono.Time(time.Second + time.Duration(i)*20*time.Millisecond)
 		stepper.Observe(now, bus.Msg[proto.Message]{Envelope: bus.Envelope{Stamp: now}, Device: "levers", Data: levers(float64(i % 100))})
 		if stepper.Step(now, false, "a"); i%25 == 24 {
 			journal := must(stepper.Journal())
