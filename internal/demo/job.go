@@ -90,7 +90,12 @@ func (j job) mode(name string) {
 // goal says whether a step is done.
 type goal func(*pb.ControllerState) bool
 
-const stepLimit = time.Minute
+const (
+	stepLimit = time.Minute
+	tries     = 3
+	// settling is how long a change takes to show in the controller's state, and a move to end.
+	settling = 400 * time.Millisecond
+)
 
 func (j job) await(what string, done goal) {
 	j.Until(what, stepLimit, func() bool {
@@ -102,7 +107,6 @@ func (j job) await(what string, done goal) {
 // hold keeps the controls in place until the goal is reached, then lets go. A busy
 // computer can make a lease lapse; the script then does what an operator would.
 func (j job) hold(text string, held controls, done goal) {
-	const tries, comingToRest = 3, 400 * time.Millisecond
 	for try := 1; j.Err() == nil; try++ {
 		j.Say(text)
 		j.press(held, 1)
@@ -116,19 +120,31 @@ func (j job) hold(text string, held controls, done goal) {
 			return halted != nil || done(state)
 		})
 		j.press(held, 0)
-		j.Wait(comingToRest)
+		j.Wait(settling)
 		if halted == nil || try == tries {
 			j.Check(halted)
 			return
 		}
 		j.Say(fmt.Sprintf("Back to neutral and arm again, because %v", halted))
 		j.ready()
+		j.Wait(settling)
 	}
 }
 
+// ready starts the engine, with a new command for each try that is broken off, and arms.
 func (j job) ready() {
-	j.Do(j.Client.StartEngine)
-	j.await("the engine to run", phase("engine", "running"))
+	for try, runs := 1, false; !runs && j.Err() == nil; try++ {
+		j.await("the starter to rest", rested)
+		j.Do(j.Client.StartEngine)
+		j.Wait(settling)
+		j.await("the engine to run", func(state *pb.ControllerState) bool {
+			runs = phase("engine", "running")(state)
+			return runs || phase("engine", "stopped")(state)
+		})
+		if !runs && try == tries {
+			j.Check(errors.New("the engine does not start; see manifold why"))
+		}
+	}
 	j.Do(j.Client.Arm)
 }
 
@@ -149,6 +165,12 @@ func phase(name, want string) goal {
 		return slices.ContainsFunc(state.Modes, func(m *pb.ControllerMode) bool { return m.Name == name && m.Phase == want }) ||
 			slices.ContainsFunc(state.Parts, func(p *pb.ControllerPart) bool { return p.Name == name && p.Phase == want })
 	}
+}
+
+func rested(state *pb.ControllerState) bool {
+	return !slices.ContainsFunc(state.Parts, func(p *pb.ControllerPart) bool {
+		return slices.ContainsFunc(p.Values, func(v *pb.ControllerValue) bool { return v.Name == "rest" && v.Value > 0 })
+	})
 }
 
 func pose(reached func(*pb.ControllerBoomPose) bool) goal {
