@@ -105,20 +105,33 @@ controller:
   start_mode: travel
   modes:
     travel:
-      axes: {left_track: [levers.left, pdu.left_y], right_track: [levers.right, pdu.right_y]}
+      axes:
+        left_track: [levers.left, pdu.left_y, console.left_y]
+        right_track: [levers.right, pdu.right_y, console.right_y]
     march:
-      axes: {left_track: [levers.left, pdu.left_y], right_track: [levers.right, pdu.right_y]}
+      axes:
+        left_track: [levers.left, pdu.left_y, console.left_y]
+        right_track: [levers.right, pdu.right_y, console.right_y]
       speed_limit_km_h: 5
       full_speed_km_h: 3
       speed: ground_speed
       shift: {actuator: high_gear, ratio: 2, unless: [{input: drive_pressure, above: 220}]}
       heading_hold: {heading: imu.heading}
     reverse:
-      axes: {drive: pdu.right_y, steer: pdu.right_x}
+      axes:
+        drive: [pdu.right_y, console.right_y]
+        steer: [pdu.right_x, console.right_x]
       top_speed_percent: 70
       switch: pdu.reverse
     outriggers:
-      axes: {foot_fl: pdu.left_y, foot_fr: pdu.right_y, foot_rl: pdu.left_x, foot_rr: pdu.right_x, all: levers.left, level: pdu.level, stow: pdu.stow}
+      axes:
+        foot_fl: [pdu.left_y, console.left_y]
+        foot_fr: [pdu.right_y, console.right_y]
+        foot_rl: [pdu.left_x, console.left_x]
+        foot_rr: [pdu.right_x, console.right_x]
+        all: [levers.left, console.lower, -console.raise]
+        level: [pdu.level, console.level]
+        stow: [pdu.stow, console.stow]
       legs:
         - {actuator: foot_fl, corner: front_left, pressure: foot_fl_pressure, contact_bar: 25, position: foot_fl_stroke, max_m: 0.78}
         - {actuator: foot_fr, corner: front_right, pressure: foot_fr_pressure, contact_bar: 25, position: foot_fr_stroke, max_m: 0.78}
@@ -128,19 +141,23 @@ controller:
       roll: roll
       pitch: pitch
     rail:
-      axes: {drive: [levers.left, pdu.left_y]}
+      axes: {drive: [levers.left, pdu.left_y, console.left_y]}
       circuits:
         - {actuator: rail_front, speed: rail_front_speed, pressure: rail_pressure}
         - {actuator: rail_rear, speed: rail_rear_speed}
       load_limit_bar: 200
     tool:
-      axes: {run: [levers.left, pdu.run]}
+      axes: {run: [levers.left, pdu.run, console.run]}
       actuator: tool
       soft_start: 1s
       pressure: tool_pressure
       max_bar: 160
     boom:
-      axes: {lift: [levers.left, pdu.right_y], reach: [levers.right, pdu.left_y], slew: pdu.left_x, path: pdu.path}
+      axes:
+        lift: [levers.left, pdu.right_y, console.right_y]
+        reach: [levers.right, pdu.left_y, console.left_y]
+        slew: [pdu.left_x, console.left_x]
+        path: [pdu.path, console.path]
       tip_switch: pdu.tip
       lift: {actuator: lift, position: lift_angle, min: -22, max: 62, slow_zone: 8, full_speed: 10, reverse_full_speed: 12}
       reach: {actuator: reach, position: reach_length, min: 0.02, max: 2.55, slow_zone: 0.2, full_speed: 0.35, reverse_full_speed: 0.45}
@@ -158,7 +175,7 @@ controller:
       waypoints: [{x_m: 3, z_m: 1.8}, {x_m: 4.2, y_m: 0.8, z_m: 1.8}, {x_m: 4.2, y_m: 0.8, z_m: 0.6}]
       load: {pressure: boom_pressure, limit_bar: 240, compensation_percent_per_100_bar: 2}
     high_power:
-      axes: {run: pdu.run}
+      axes: {run: [pdu.run, console.run]}
       with: [boom]
       actuator: hammer
       pressure: hammer_pressure
@@ -168,7 +185,7 @@ controller:
       full_blows_per_min: 900
       adapt: true
     constant_flow:
-      axes: {run: pdu.run}
+      axes: {run: [pdu.run, console.run]}
       with: [boom]
       actuator: mixer
       flow: mixer_flow
@@ -274,6 +291,8 @@ controller:
       - {input: engine.oil_critical, below: 1, cure: top up the hydraulic oil}
 
 recorder: {}
+console:
+  buttons: [lower, raise, level, stow, run, path]
 
 # Faults of the blocks, the drive and the links need no wiring. These need to know their sensors.
 faults:

@@ -25,6 +25,7 @@ import (
 
 	// The example machines have these sections too.
 	_ "manifold/services/antenna"
+	_ "manifold/services/console"
 	_ "manifold/services/faults"
 	_ "manifold/services/gate"
 	_ "manifold/services/gyro"
