@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"manifold/internal/actor"
 	"manifold/internal/bus"
 )
 
@@ -26,15 +25,7 @@ func makeCredentials(cmd *cobra.Command, _ []string) error {
 	if dir == "" {
 		return fmt.Errorf("%s names no folder for them; add `credentials: ./credentials` under bus", m.File)
 	}
-	chosen, err := actor.Select(services(), m, nil)
-	if err != nil {
-		return err
-	}
-	roles := []string{bus.RoleOperator, bus.RoleTap, bus.RoleSim}
-	for _, service := range chosen {
-		roles = append(roles, service.Name)
-	}
-	for _, role := range roles {
+	for _, role := range roles() {
 		if made, err := bus.MakeSecret(dir, role); err != nil {
 			return err
 		} else if made {
@@ -43,4 +34,13 @@ func makeCredentials(cmd *cobra.Command, _ []string) error {
 	}
 	say(cmd, "every role has a secret; the broker reads them when it starts")
 	return nil
+}
+
+// roles lists every service, not only a file's, so that adding a section needs no restart of the broker.
+func roles() []string {
+	all := []string{bus.RoleOperator, bus.RoleTap, bus.RoleSim}
+	for _, service := range services() {
+		all = append(all, service.Name)
+	}
+	return all
 }

@@ -10,7 +10,10 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"manifold/internal/config"
+	"manifold/internal/durable"
 	"manifold/internal/textfile"
 )
 
@@ -29,7 +32,17 @@ var Grants = []func(m *config.Machine, role string) []string{
 		}
 		return nil
 	},
+	func(m *config.Machine, role string) []string {
+		if role == RoleSim { // its container's health check asks it something
+			return []string{SimSet.Subject(string(m.Name), Any)}
+		}
+		return nil
+	},
 }
+
+// StopKeepers are the services that hold the emergency-stop latch. Only they may
+// publish a copy of it, because a copy can carry a reset.
+var StopKeepers = []string{"antenna", "broker", "controller", "faults", "gate", "slavebus", "video"}
 
 // MayPublish returns the subject patterns that a role may publish on. A tap has none.
 func MayPublish(m *config.Machine, role string) []string {
@@ -46,6 +59,7 @@ func MayPublish(m *config.Machine, role string) []string {
 		switch {
 		case row.Stop || slices.Contains(row.From, role):
 			allowed = append(allowed, row.Subject(machine, Any))
+		case row == StopLatch.Row && !slices.Contains(StopKeepers, role):
 		case row.Own && isService:
 			allowed = append(allowed, strings.Replace(row.Subject(machine, Any), Any, role, 1))
 		}
@@ -99,12 +113,17 @@ func MakeSecret(dir, role string) (bool, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return false, err
 	}
-	file, err := os.OpenFile(SecretFile(dir, role), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if errors.Is(err, fs.ErrExist) {
-		return false, nil
-	} else if err != nil {
+	path := SecretFile(dir, role)
+	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
 		return false, err
 	}
-	_, err = file.WriteString(rand.Text() + "\n")
-	return true, errors.Join(err, file.Sync(), file.Close())
+	if err := durable.WriteFile(path, []byte(rand.Text()+"\n"), 0o600); err != nil {
+		return false, err
+	}
+	// Made under sudo, it must still be readable by the services that own the folder.
+	var folder unix.Stat_t
+	if os.Geteuid() == 0 && unix.Stat(dir, &folder) == nil {
+		return true, os.Chown(path, int(folder.Uid), int(folder.Gid))
+	}
+	return true, nil
 }
