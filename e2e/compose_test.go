@@ -1,0 +1,288 @@
+//go:build outside
+
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"manifold/client"
+	"manifold/internal/bus"
+	pb "manifold/proto/manifold/v1"
+)
+
+const recoveryLimit = 5 * time.Second
+
+// stopsWithin says how long the valves may stay open after each container's death. Any other must not disturb them.
+var stopsWithin = map[string]time.Duration{
+	"broker": 100 * time.Millisecond, "controller": 100 * time.Millisecond, "slavebus": 100 * time.Millisecond,
+	"throttle": 200 * time.Millisecond, "sim": 200 * time.Millisecond, "faults": 400 * time.Millisecond,
+}
+
+// composedMachine is the full machine under compose's demo profile.
+type composedMachine struct {
+	*stack
+	services []string
+	valves   *valveTap
+	client   *client.Client
+	metrics  string
+}
+
+func newComposedMachine(t *testing.T) *composedMachine {
+	simulator, metrics := freeAddress(t), freeAddress(t)
+	valves := newValveTap(t, simulator)
+	text := strings.Replace(readFile(t, "../machines/roin-200.yaml"), "./ports/outputs", "tcp://"+valves.address, 1)
+	text = regexp.MustCompile(`\./ports/\w+`).ReplaceAllStringFunc(text, func(string) string { return "tcp://" + freeAddress(t) })
+	text = regexp.MustCompile(`(?m)^(metrics|recorder):.*\n( .*\n)*`).ReplaceAllString(text, "")
+	text += fmt.Sprintf("\nbus: {listen: %q}\nmetrics: {listen: %q}\nrecorder: {}\n", freeAddress(t), metrics)
+
+	m := &composedMachine{stack: newStack(t, text), valves: valves, metrics: "http://" + metrics}
+	writeFile(t, filepath.Join(m.dir, "config", "sim.yaml"), strings.Replace(readFile(t, m.file), valves.address, simulator, 1))
+	m.buildImage()
+	m.services = m.up()
+	options, err := client.FromFile(m.file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	m.client = client.Start(options)
+	t.Cleanup(m.client.Close)
+	return m
+}
+
+func (m *composedMachine) insistOn(do func() error) {
+	m.t.Helper()
+	deadline := time.Now().Add(patience)
+	for err := do(); err != nil; err = do() {
+		if time.Sleep(30 * time.Millisecond); time.Now().After(deadline) {
+			m.t.Fatal(err)
+		}
+	}
+}
+
+func (m *composedMachine) set(device, knob, value string) {
+	m.t.Helper()
+	m.insistOn(func() error { return m.client.Simulate(m.t.Context(), device, knob, value) })
+}
+
+func (m *composedMachine) controller() (state *pb.ControllerState) {
+	m.t.Helper()
+	m.insistOn(func() (err error) { state, err = m.client.Controller(m.t.Context()); return err })
+	return state
+}
+
+func (m *composedMachine) get(path string) (string, int) {
+	response, err := http.Get(m.metrics + path)
+	if err != nil {
+		return err.Error(), 0
+	}
+	defer func() { _ = response.Body.Close() }()
+	body, _ := io.ReadAll(response.Body)
+	return string(body), response.StatusCode
+}
+
+func moving(f tappedFrame) bool { return f.moving }
+
+func (m *composedMachine) drive() {
+	m.t.Helper()
+	if !m.controller().Armed {
+		m.set("levers", "left", "0")
+		m.insistOn(func() error { return m.client.Arm(m.t.Context()) })
+	}
+	m.set("levers", "left", "50")
+	began := time.Now()
+	eventually(m.t, "open valves", func() bool { return slices.ContainsFunc(m.valves.since(began), moving) })
+}
+
+// upset does something to one container of the moving machine, and checks the valves, the others and the recovery.
+func (m *composedMachine) upset(service string, do func()) {
+	t := m.t
+	t.Helper()
+	m.drive()
+	driving := time.Now()
+	do()
+	recovered, died := m.awaitHealthy(service, driving), driving
+	for _, e := range m.eventsSince(driving) {
+		if e.action == "kill" && died == driving {
+			died = e.at // compose takes a while to get round to it
+		}
+	}
+	m.insistOn(func() error {
+		if body, status := m.get("/readyz"); status != http.StatusOK {
+			recovered = time.Now()
+			return fmt.Errorf("after %s: %s", service, body)
+		}
+		return nil
+	})
+	limit, stops := stopsWithin[service]
+	if stops { // a new simulator has let go of the lever
+		m.set("levers", "left", "50")
+		time.Sleep(200 * time.Millisecond)
+	}
+
+	frames, lastMotion := m.valves.since(driving), died
+	for _, f := range frames {
+		if f.moving && f.at.After(died) {
+			lastMotion = f.at
+		}
+		if f.moving && f.first {
+			t.Errorf("%s: the first frame on a new connection moved something", service)
+		}
+	}
+	if len(frames) == 0 || time.Since(frames[len(frames)-1].at) > time.Second {
+		t.Fatalf("%s: the valves hear nothing", service)
+	}
+	switch state := m.controller(); {
+	case stops && (state.Armed || lastMotion.Sub(died) > limit+schedulingSlack):
+		t.Errorf("%s: armed is %v, and the valves were open %v after its end", service, state.Armed, lastMotion.Sub(died))
+	case stops:
+		t.Logf("%-10s healthy after %.1f s; last open frame after %d ms", service, recovered.Sub(died).Seconds(), lastMotion.Sub(died).Milliseconds())
+	case !state.Armed || slices.ContainsFunc(frames, func(f tappedFrame) bool { return !f.moving }):
+		t.Errorf("%s: the machine stopped: %s", service, state.DisarmReason)
+	default:
+		t.Logf("%-10s healthy after %.1f s; the machine drove on", service, recovered.Sub(died).Seconds())
+	}
+	if recovered.Sub(died) > recoveryLimit {
+		t.Errorf("%s: all was healthy only after %v", service, recovered.Sub(died))
+	}
+	for _, e := range m.eventsSince(driving) {
+		if e.service != service {
+			t.Errorf("%s: it disturbed %s: %s", service, e.service, e.action)
+		}
+	}
+}
+
+func TestOutsideComposeSurvivesTheDeathOfEachContainer(t *testing.T) {
+	m := newComposedMachine(t)
+	pids := m.pids()
+	for _, service := range m.services {
+		checkConfinement(t, service, pids[service])
+	}
+	m.useEveryRight()
+
+	for _, service := range m.services {
+		// docker kill would count as a stop that somebody asked for, and leave the restart policy untested.
+		m.upset(service, func() {
+			if pids[service] <= 1 || syscall.Kill(pids[service], syscall.SIGKILL) != nil {
+				t.Fatal("cannot kill", service)
+			}
+		})
+	}
+	for _, service := range []string{"gate", "slavebus"} {
+		m.upset(service, func() { m.compose("restart", service) })
+	}
+
+	if log := m.compose("logs", "--no-color", "broker"); strings.Contains(log, "Violation") {
+		t.Error("a service lacks a right:\n", log)
+	}
+	if body, _ := m.get("/metrics"); !strings.Contains(body, "manifold_line_load_percent{") {
+		t.Error(body)
+	}
+}
+
+// checkConfinement looks at a container's process from outside.
+func checkConfinement(t *testing.T, service string, pid int) {
+	t.Helper()
+	proc := fmt.Sprint("/proc/", pid)
+	status, capabilities := readFile(t, proc+"/status"), "0000000000000000"
+	if service == "gyro" {
+		capabilities = fmt.Sprintf("%016x", 1<<unix.CAP_NET_ADMIN)
+	}
+	if strings.Contains(status, "\nUid:\t0\t") || !strings.Contains(status, "CapEff:\t"+capabilities) {
+		t.Errorf("%s is root, or its capabilities are not %s:\n%s", service, capabilities, status)
+	}
+	if !regexp.MustCompile(`(?m)^\S+ / \S+ ro[, ]`).MatchString(readFile(t, proc+"/mounts")) {
+		t.Error(service, "can write to its root")
+	}
+	if seen := bus.RolesIn(proc + "/root/manifold/credentials"); service != "broker" && !slices.Equal(seen, []string{service}) {
+		t.Error(service, "sees the secrets of", seen)
+	}
+	for _, kind := range []string{"net", "time"} {
+		own, _ := os.Readlink("/proc/self/ns/" + kind)
+		offsets, _ := os.ReadFile(proc + "/timens_offsets")
+		if theirs, _ := os.Readlink(proc + "/ns/" + kind); theirs != own && (kind == "net" || strings.ContainsAny(string(offsets), "123456789")) {
+			t.Error(service, "does not share the host's", kind)
+		}
+	}
+}
+
+// useEveryRight has the services command each other, each with only its own secret.
+func (m *composedMachine) useEveryRight() {
+	m.drive()
+	m.set("pdu", "camera_x", "60")
+	eventually(m.t, "the remote to pan a camera through controller, video and slavebus", func() bool {
+		return m.state("state.video.front")["moving"] == true
+	})
+	m.set("pdu", "camera_x", "0")
+	m.insist("gate", "open", "north")
+	m.insist("antenna", "point", "dish", "--az", "10", "--el", "10")
+	m.insist("send", "cmd.recorder.mark", "{}")
+	m.set("pdu", "estop", "1")
+	eventually(m.t, "the remote's stop button to reach the gate", func() bool { return m.state("state.estop.gate")["engaged"] == true })
+	m.set("pdu", "estop", "0")
+	eventually(m.t, "the reset", func() bool { m.try("reset"); return !m.controller().EmergencyStop })
+}
+
+// A pty stands in for the adapter, since a test machine has no USB. It too appears
+// in the host's /dev after the container has started, under a new number each time.
+func TestOutsideComposeTakesARepluggedAdapter(t *testing.T) {
+	byID := t.TempDir()
+	if err := os.Chmod(byID, 0o755); err != nil {
+		t.Fatal(err)
+	}
+	port := filepath.Join(byID, "levers")
+	s := newStack(t, fmt.Sprintf("machine: rig\nbus: {listen: %q}\nthrottle: [{name: levers, port: %s}]\n", freeAddress(t), port))
+	s.loadImage()
+	if services := s.up(); !slices.Equal(slices.Sorted(slices.Values(services)), []string{"broker", "faults", "throttle"}) {
+		t.Fatal("the containers are", services)
+	}
+	s.refused("health --ready throttle", "is not there")
+	began := time.Now()
+
+	awaitOnline := func(want bool) {
+		eventually(t, fmt.Sprint("online to be ", want), func() bool { return s.state("state.throttle.levers")["online"] == want })
+	}
+	for range 2 {
+		t.Run("plugged in", func(t *testing.T) {
+			levers := newHandLevers(t)
+			program(t, "", "sh", "-c", `chown root:dialout "$0" && chmod 660 "$0"`, levers.path)
+			plugged := time.Now()
+			if err := os.Symlink(levers.path, port); err != nil {
+				t.Fatal(err)
+			}
+			awaitOnline(true)
+			if t.Log("online after", time.Since(plugged)); time.Since(plugged) > time.Second+schedulingSlack {
+				t.Error("the limit is a second")
+			}
+			_ = os.Remove(port)
+		})
+		awaitOnline(false)
+		newPTY(t) // takes the old number
+	}
+
+	// With no driver behind a node, the error tells whether the cgroup let the open through.
+	const usbSerial, forLocalUse = 188, 60
+	for _, node := range []struct {
+		major   uint32
+		problem string
+	}{{forLocalUse, "operation not permitted"}, {usbSerial, "no such device"}} {
+		if err := unix.Mknod(port, unix.S_IFCHR, int(unix.Mkdev(node.major, 255))); err != nil || os.Chmod(port, 0o666) != nil {
+			t.Fatal(err)
+		}
+		eventually(t, node.problem, func() bool { return strings.Contains(s.must("health", "throttle"), node.problem) })
+		_ = os.Remove(port)
+	}
+	if events := s.eventsSince(began); len(events) > 0 {
+		t.Error("a container did not just keep running:", events)
+	}
+}

@@ -1,0 +1,3 @@
+module manifold/tools/nfpm
+
+go 1.26.8
