@@ -78,6 +78,7 @@ func (w watcher) duty(output string, want float64) {
 
 func TestTheControllerObeys(t *testing.T) {
 	onTracks(t, tracksFile, nil, func(t *testing.T, w watcher) {
+		time.Sleep(bus.Health.Period) // the lines' counters come with the services' health
 		if s := w.state(); s.Vector != 0 || s.Unknown != 0 || s.HealthPercent != 100 {
 			t.Errorf("a sound machine has %v", s)
 		}
