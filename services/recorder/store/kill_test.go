@@ -1,3 +1,5 @@
+//go:build outside
+
 package store
 
 import (
@@ -57,7 +59,7 @@ func writeUntilKilled(order string) error {
 	return err
 }
 
-func TestAllThatWasConfirmedSurvives200Kills(t *testing.T) {
+func TestOutsideAllThatWasConfirmedSurvives200Kills(t *testing.T) {
 	folder, random := recording.Folder(t.TempDir()), rand.New(rand.NewPCG(5, 5))
 	var confirmed []uint64
 	var sleeper mono.Sleeper
