@@ -165,6 +165,7 @@ func refuse(w http.ResponseWriter, err error) {
 func answer(w http.ResponseWriter, status int, value any) {
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(answerPatience))
 	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Manifold-Clock-Ms", fmt.Sprint(clockNow()))
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(value)
 }

@@ -30,6 +30,8 @@ const (
 	longestGyroCommand = 270 * time.Second
 )
 
+var errBusy = failf(http.StatusTooManyRequests, "%d commands are under way; send fewer at once", maxCommands)
+
 // queries change nothing, so they need no proof of age and are not logged.
 var queries = []*bus.Row{bus.FaultReport.Row, bus.FaultHistory.Row, bus.RecorderList.Row, bus.RecorderSeries.Row, bus.AntennaRead.Row}
 
@@ -116,7 +118,7 @@ func (s *server) send(c *call, row *bus.Row, subject string, command proto.Messa
 			return nil, err
 		}
 		if !s.commands.take() {
-			return nil, failf(http.StatusTooManyRequests, "%d commands are under way; send fewer at once", maxCommands)
+			return nil, errBusy
 		}
 		defer s.commands.give()
 		// A copy of the request, as from a browser that retries, gets the same identity and is refused.

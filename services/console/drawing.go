@@ -4,6 +4,7 @@ import (
 	"github.com/goccy/go-yaml"
 
 	"manifold/internal/config"
+	"manifold/internal/signals"
 )
 
 // drawing is what the Machine page needs of the controller's section and its state does not tell.
@@ -42,4 +43,21 @@ func drawingOf(m *config.Machine) drawing {
 		d.Outriggers.Legs = []leg{}
 	}
 	return *d
+}
+
+// rangesOf gives the ends of each scaled signal's bar.
+func rangesOf(m *config.Machine) map[string][2]float64 {
+	ranges := map[string][2]float64{}
+	for _, signal := range signals.Of(m) {
+		var ends [2]float64
+		if table := signal.Value.Table; len(table) > 0 {
+			ends = [2]float64{table[0][1], table[len(table)-1][1]}
+		} else if signal.Value.Range != nil {
+			ends = *signal.Value.Range
+		} else {
+			continue
+		}
+		ranges[signal.Name] = [2]float64{min(ends[0], ends[1]), max(ends[0], ends[1])}
+	}
+	return ranges
 }

@@ -75,6 +75,6 @@ func (s *server) describe(c *call) (any, error) {
 		"name": m.Name, "version": version.String(), "devices": devices, "demo": s.Breaks != nil,
 		"user": c.session.User, "role": c.session.Role, "open": s.door.Open(),
 		"controls": map[string]any{"device": s.cfg.Controls, "axes": axisNames, "buttons": s.controls.buttons},
-		"drawing":  drawingOf(m),
+		"drawing":  drawingOf(m), "ranges": rangesOf(m),
 	}, nil
 }
