@@ -75,6 +75,9 @@ func addDemoConsole(_ context.Context, cmd *cobra.Command, d *demo.Demo) (bool, 
 	} else {
 		d.Extra += section
 	}
+	if strings.Contains(d.Text, "name: valves,") && !strings.Contains(d.Text, "\nfirmware:") {
+		d.Extra += "firmware: {valves: [echo, \"the demo only pretends to flash\", \"{file}\"]}\n"
+	}
 	services, simulator := breakable.Prepare(d.Services)
 	d.Services, d.Simulators = services, append(d.Simulators, simulator)
 	d.Notes = append(d.Notes, "Console: http://"+address)

@@ -28,6 +28,7 @@ var webFiles embed.FS
 const (
 	maxRequestBytes = 64 << 10
 	answerPatience  = 30 * time.Second
+	fileType        = "application/octet-stream"
 )
 
 func (s *server) routes() http.Handler {
@@ -47,6 +48,17 @@ func (s *server) routes() http.Handler {
 	route(post, "commands/{subject}", access.View, s.command)
 	route(get, "actions", access.Configure, func(*call) (any, error) { return s.log.newest() })
 	route(get, "breaks", access.View, s.listBreaks)
+	route(get, "settings", access.Configure, s.readSettings)
+	route(get, "settings/schema", access.Configure, s.readSchema)
+	route(get, "settings/versions", access.Configure, s.listVersions)
+	route(post, "settings/preview", access.Configure, s.previewSettings)
+	route(post, "settings/apply", access.Configure, s.applySettings)
+	route(get, "calibration", access.Configure, s.listCalibrations)
+	route(post, "calibration/table", access.Configure, s.readCalibrationTable)
+	route(post, "calibration/{step}", access.Configure, s.calibrate)
+	route(get, "firmware", access.Configure, s.firmwareStatus)
+	route(post, "firmware/image", access.Configure, s.checkImage)
+	route(post, "firmware/flash", access.Configure, s.flash)
 	for _, method := range []string{get, post} {
 		mux.Handle(method+" /api/", s.endpoint(anyone, func(c *call) (any, error) {
 			return nil, failf(http.StatusNotFound, "the API has no %s %.80q; see docs/console-api.md", c.Method, c.URL.Path)

@@ -66,7 +66,7 @@ func (s *server) logout(c *call) (any, error) {
 
 // describe tells a page what the machine has, and who is asking.
 func (s *server) describe(c *call) (any, error) {
-	m := s.env.Machine
+	m := s.env.Latest()
 	devices := []map[string]string{}
 	for _, d := range m.Catalog.Devices {
 		devices = append(devices, map[string]string{"name": d.Name, "service": d.Service, "kind": d.Kind})

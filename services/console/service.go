@@ -56,9 +56,10 @@ type server struct {
 	states   *states
 	controls *controls
 	log      *actionLog
+	flashing flashing
 
 	sockets, taps, commands quota
-	// lasting counts the sockets, which http.Server forgets once they are upgraded.
+	// lasting counts what http.Server does not wait for: sockets, and a flasher.
 	lasting sync.WaitGroup
 	broken  sync.Map
 }

@@ -65,7 +65,10 @@ export async function request(path, body) {
 export const command = (subject, data = {}) =>
   request('commands/' + encodeURIComponent(subject), {clock_ms: session.clockMS, id: String(Math.random()), data});
 
-/** What the last action came to. @type {{shown: {title: string, reasons: string[], good: boolean} | null}} */
+/**
+ * What the last action came to.
+ * @type {{shown: {title: string, reasons: string[], good: boolean} | null}}
+ */
 export const outcome = {shown: null};
 
 /** @param {string} title @param {string[]} [reasons] @param {boolean} [good] */

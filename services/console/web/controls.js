@@ -10,19 +10,28 @@ export const controls = {
   state: 'free',
   keyPercent: 60,
   gamepad: false,
-  /** As last sent. @type {Record<string, number>} */
+  /**
+   * As last sent.
+   * @type {Record<string, number>}
+   */
   axes: {},
   /** @type {string[]} */
   buttons: [],
 };
 
-/** What each finger or key asks for, by control. @type {Set<Record<string, number>>} */
+/**
+ * What each finger or key asks for, by control.
+ * @type {Set<Record<string, number>>}
+ */
 const pushes = new Set();
 /** The socket's last beat. A time from anywhere else could be ahead of an input that still waits in TCP. */
 let beatClockMS = 0;
 let begun = false;
 
-/** By place on the keyboard, so that the layout does not matter. @type {Record<string, [string, number]>} */
+/**
+ * By place on the keyboard, so that the layout does not matter.
+ * @type {Record<string, [string, number]>}
+ */
 const axisKeys = {
   KeyW: ['left_y', 1], KeyS: ['left_y', -1], KeyA: ['left_x', -1], KeyD: ['left_x', 1],
   ArrowUp: ['right_y', 1], ArrowDown: ['right_y', -1], ArrowLeft: ['right_x', -1], ArrowRight: ['right_x', 1],

@@ -4,7 +4,10 @@ import {attempt, request, session} from './api.js';
 import {redraw} from './dom.js';
 import {connected, listeners} from './live.js';
 
-/** By pointer id or key code. @type {Map<number | string, () => void>} */
+/**
+ * By pointer id or key code.
+ * @type {Map<number | string, () => void>}
+ */
 const held = new Map();
 
 /** @param {number | string} holder @param {() => void} letGo */

@@ -17,7 +17,10 @@ const journeyMS = 300;
 // The two clocks may drift apart by this much between beats without looking like a backlog.
 const driftMS = 0.1;
 
-/** By subject without MACHINE.state. @type {Map<string, Message>} */
+/**
+ * By subject without MACHINE.state.
+ * @type {Map<string, Message>}
+ */
 export const states = new Map();
 /** @type {Set<(message: Heard) => void>} */
 export const listeners = new Set();
@@ -42,7 +45,10 @@ export const gatewayNowMS = () => beatClockMS + lagMS();
 /** @param {Message} message */
 export const isFresh = message => connected() && gatewayNowMS() - message.clock_ms < (message.stale_after_ms ?? 0) + journeyMS;
 
-/** A subject's last state, however old. @param {string} name such as gate.north */
+/**
+ * A subject's last state, however old.
+ * @param {string} name such as gate.north
+ */
 export const last = name => states.get(name)?.data;
 
 /** @param {string} name */

@@ -2,7 +2,10 @@
 // sentences in Russian and, where a page has a button for the cure, in a page's English.
 import {language} from './words.js';
 
-/** The gateway's text with * for what varies, its Russian, and its English for a page. @type {string[][]} */
+/**
+ * The gateway's text with * for what varies, its Russian, and its English for a page.
+ * @type {string[][]}
+ */
 const phrases = [
   ['manifold arm', 'нажмите «Взвести»', 'press Arm'],
   ['manifold disarm', 'нажмите «Снять»', 'press Disarm'],
@@ -57,6 +60,18 @@ const phrases = [
   ['more flow is asked than its pump can give', 'запрошен поток больше подачи насоса'],
   ['more power is asked than the drive can give', 'запрошена мощность больше мощности привода'],
   ['work fewer functions at once, or ease the load', 'совмещайте меньше движений или снизьте нагрузку'],
+  ['the engine is not running', 'двигатель не работает'],
+  ['start it: manifold engine start', 'нажмите «Пуск двигателя»', 'press Start engine'],
+  ['the engine did not start within the cranking limit', 'двигатель не запустился за время прокрутки'],
+  ['check fuel, battery or mains, then start it again', 'проверьте топливо, батарею или сеть и повторите пуск'],
+  ['the engine stopped by itself', 'двигатель заглох'],
+  ['look at manifold faults and ease the load, then start it again', 'посмотрите неисправности, снизьте нагрузку и повторите пуск', 'look at Faults and ease the load, then start it again'],
+  ["the engine's block was lost", 'потерян блок двигателя'],
+  ['check the block and its line, then start the engine again', 'проверьте блок и линию и повторите пуск'],
+  ['a fault stops the engine', 'двигатель остановлен неисправностью'],
+  ['clear it (manifold faults), then start the engine', 'устраните её и запустите двигатель', 'clear it on the Faults page, then start the engine'],
+  ['the emergency stop stops the engine', 'двигатель остановлен аварийным стопом'],
+  ['reset it (manifold reset), then start the engine', 'сбросьте стоп и запустите двигатель', 'reset it, then start the engine'],
   ['the engine is starting', 'двигатель запускается'],
   ['wait a moment', 'подождите'],
   ['the engine is still turning', 'двигатель ещё вращается'],
@@ -101,7 +116,11 @@ const patterns = phrases.map(([text, russian, english]) => ({
   pattern: new RegExp('^' + text.replace(/[.()]/g, '\\$&').replaceAll('*', '(.+?)') + '$'), russian, english,
 }));
 
-/** A sentence of the gateway's in the page's language, or as it came. @param {string} text @returns {string} */
+/**
+ * A sentence of the gateway's in the page's language, or as it came.
+ * @param {string} text
+ * @returns {string}
+ */
 export function phrase(text) {
   return text.split('; ').map(clause => {
     const [, words, figures = ''] = clause.match(/^(.*?)( \([^()]*\))?$/s) ?? [];

@@ -11,7 +11,12 @@ import {amount, unit} from './words.js';
 const width = 1000;
 const colours = 6;
 
-/** Round numbers that cover the range in about that many steps. @param {number} low @param {number} high @param {number} count */
+/**
+ * Round numbers that cover the range in about that many steps.
+ * @param {number} low
+ * @param {number} high
+ * @param {number} count
+ */
 function scale(low, high, count) {
   const rough = (high - low || Math.abs(high) || 1) / count;
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -75,7 +80,10 @@ export function plot(all, {fromS, toS, zeroS, marked, cursor}) {
   return h('.plot', null, lanes, h('.times', null, ticks.map(tick => h('small', {style: `left:${(x(tick + zeroS) / 10).toFixed(1)}%`}, amount(tick, 's', times.digits)))));
 }
 
-/** The unit that a field's name ends in. @param {string} name */
+/**
+ * The unit that a field's name ends in.
+ * @param {string} name
+ */
 export function unitOf(name) {
   const units = {percent: '%', deg_s: '°/s', m_s2: 'm/s²', deg: 'deg', c: '°C', v: 'V', ma: 'mA', a: 'A', m: 'm', rpm: 'rpm', hz: 'Hz', ms: 'ms'};
   return Object.entries(units).find(([suffix]) => new RegExp(`_${suffix}(\\.[^.]+)?$`).test(name))?.[1] ?? '';

@@ -17,7 +17,13 @@ export const card = (title, options, ...body) =>
 /** @param {Child} label @param {() => any} onclick @param {import('./dom.js').Props} [props] */
 export const button = (label, onclick, props) => h('button', {type: 'button', onclick, ...props}, label);
 
-/** A button that gives one command. @param {string} label @param {string} subject @param {object} [data] @param {import('./dom.js').Props} [props] */
+/**
+ * A button that gives one command.
+ * @param {string} label
+ * @param {string} subject
+ * @param {object} [data]
+ * @param {import('./dom.js').Props} [props]
+ */
 export const order = (label, subject, data, props) =>
   button(label, () => attempt(label, () => command(subject, data)), {disabled: !may('operate'), 'data-command': subject, ...props});
 
@@ -30,7 +36,12 @@ export const quiet = text => h('p.quiet', null, text);
 /** @param {Child} name @param {Child} value @param {Child} [middle] */
 export const row = (name, value, middle) => h('.row', null, h('span.name', null, name), middle || h('span'), h('span.value', null, value));
 
-/** A bar that grows from zero. @param {number | undefined} value @param {number} low @param {number} high */
+/**
+ * A bar that grows from zero.
+ * @param {number | undefined} value
+ * @param {number} low
+ * @param {number} high
+ */
 export function bar(value, low, high) {
   const place = (/** @type {number} */ v) => Math.max(0, Math.min(100, 100 * (v - low) / (high - low || 1)));
   const [from, to] = [place(0), place(value ?? 0)].sort((a, b) => a - b);

@@ -12,7 +12,10 @@ export function switchLanguage() {
 /** @param {string} english @param {string} russian */
 export const t = (english, russian) => (language === 'ru' && russian) || english;
 
-/** The Russian of the gateway's own terms. @type {Map<string, string>} */
+/**
+ * The Russian of the gateway's own terms.
+ * @type {Map<string, string>}
+ */
 const terms = new Map(Object.entries({
   travel: 'ход', march: 'марш', reverse: 'реверс', outriggers: 'опоры', rail: 'рельсы', tool: 'инструмент', boom: 'стрела',
   high_power: 'высокая мощность', constant_flow: 'постоянный поток', machine: 'машина', engine: 'двигатель',
@@ -38,7 +41,10 @@ const terms = new Map(Object.entries({
   found: 'исходная', applied: 'применена', stored: 'сохранена', rolled_back: 'отменена', trying: 'проверяется',
 }));
 
-/** A mode, phase or other term of the gateway's; a user's own name stays as it is. @param {string} name */
+/**
+ * A mode, phase or other term of the gateway's; a user's own name stays as it is.
+ * @param {string} name
+ */
 export const term = name => (language === 'ru' && terms.get(name)) || name.replaceAll('_', ' ');
 
 /** @param {string} value such as GATE_POSITION_OPEN @param {string} prefix */
@@ -77,7 +83,10 @@ export function when(unixMS) {
   return dateFormats[language].format(Number(unixMS));
 }
 
-/** Reads a number as people type it, with a point or a comma; NaN if it is none. @param {string} text */
+/**
+ * Reads a number as people type it, with a point or a comma; NaN if it is none.
+ * @param {string} text
+ */
 export function parseNumber(text) {
   const plain = text.trim().replace('−', '-').replace(',', '.');
   return /^[-+]?(\d+\.?\d*|\.\d+)$/.test(plain) ? Number(plain) : NaN;

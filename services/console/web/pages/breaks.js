@@ -6,7 +6,10 @@ import {t} from '../words.js';
 
 /** @typedef {{group: string, name: string, device: string, knob: string, broken: string, mended: string, on: boolean}} Break */
 
-/** Null while the panel is closed. @type {Break[] | null} */
+/**
+ * Null while the panel is closed.
+ * @type {Break[] | null}
+ */
 let breaks = null;
 
 export const isOpen = () => breaks !== null;

@@ -39,7 +39,10 @@ function freshWork() {
 const load = async () => { targets = await request('calibration'); };
 export const enter = () => attempt(title(), load);
 
-/** A step's answer goes to the work that asked for it, even if another has begun since. @param {(mine: typeof work) => Promise<unknown>} step */
+/**
+ * A step's answer goes to the work that asked for it, even if another has begun since.
+ * @param {(mine: typeof work) => Promise<unknown>} step
+ */
 async function run(step) {
   const mine = work;
   mine.busy = true;

@@ -16,14 +16,21 @@ export const title = () => t('Drive', 'Управление');
 
 let panel = '';
 
-/** What a control does in the present mode; empty if nothing. @param {string} control */
+/**
+ * What a control does in the present mode; empty if nothing.
+ * @param {string} control
+ */
 function purpose(control) {
   const input = `${machine().controls.device}.${control}`;
   const axes = controller()?.modes.filter(mode => mode.active).flatMap(mode => mode.axes) ?? [];
   return axes.filter(axis => axis.inputs.some(name => name.replace(/^-/, '') === input)).map(axis => term(axis.name)).join(', ');
 }
 
-/** A stick starts from where it is touched, so a touch off its centre makes no jump. @param {PointerEvent} down @param {string} side */
+/**
+ * A stick starts from where it is touched, so a touch off its centre makes no jump.
+ * @param {PointerEvent} down
+ * @param {string} side
+ */
 function grab(down, side) {
   if (controls.state !== 'held' || down.button !== 0) return;
   const pad = /** @type {HTMLElement} */ (down.currentTarget);

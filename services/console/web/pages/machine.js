@@ -16,7 +16,10 @@ const part = (/** @type {string} */ name) => controller()?.parts.find(p => p.nam
 const signalRows = wanted => (controller()?.signals ?? []).filter(s => wanted(s.unit)).map(s =>
   s.status === 'ok' ? gauge(s.name, s.value, s.unit, machine().ranges[s.name]) : row(s.name, chip(term(s.status), 'warn')));
 
-/** The PUD blocks that are heard now. @returns {pb.BlockState[]} */
+/**
+ * The PUD blocks that are heard now.
+ * @returns {pb.BlockState[]}
+ */
 const powerBlocks = () => machine().devices.filter(d => d.kind.startsWith('PUD') && !isOld('slavebus.' + d.name)).map(d => last('slavebus.' + d.name));
 
 /** @param {pb.ControllerValue} v named as in main_flow @param {number[]} [range] */

@@ -16,9 +16,15 @@ export const configures = true;
 let schema;
 /** @type {{text: string, digest: string, values: any} | undefined} */
 let file;
-/** The one draft that the forms, the text and a restore all work on. @type {import('../panels/change.js').Preview | undefined} */
+/**
+ * The one draft that the forms, the text and a restore all work on.
+ * @type {import('../panels/change.js').Preview | undefined}
+ */
 let draft;
-/** Text that has been typed and not yet checked. @type {string | undefined} */
+/**
+ * Text that has been typed and not yet checked.
+ * @type {string | undefined}
+ */
 let typed;
 let note = '';
 /** @type {Version[]} */
@@ -27,7 +33,10 @@ let versions = [];
 let actions = [];
 let tab = 'forms';
 let section = '';
-/** Edits build on each other, so they go one at a time. @type {Promise<unknown>} */
+/**
+ * Edits build on each other, so they go one at a time.
+ * @type {Promise<unknown>}
+ */
 let queue = Promise.resolve();
 
 const unsaved = () => Boolean(draft?.diff) || typed !== undefined;

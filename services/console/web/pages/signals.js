@@ -14,7 +14,10 @@ export const leave = endTap;
 const keptS = 600;
 const spansS = [5, 15, 60, 180, keptS];
 
-/** A name is a signal's, or SUBJECT/FIELD. @type {{search: string, chosen: string[]}} */
+/**
+ * A name is a signal's, or SUBJECT/FIELD.
+ * @type {{search: string, chosen: string[]}}
+ */
 const choice = {search: '', chosen: []};
 /** @typedef {Map<string, import('../plot.js').Point[]>} History */
 /** @type {History} */
@@ -25,7 +28,12 @@ let spanS = 60;
 let begun = false;
 const cursor = {};
 
-/** Every number in a state, by its path. An item of a list goes by its name if it has one. @param {any} value @param {string} path @returns {[string, number][]} */
+/**
+ * Every number in a state, by its path. An item of a list goes by its name if it has one.
+ * @param {any} value
+ * @param {string} path
+ * @returns {[string, number][]}
+ */
 function numbersIn(value, path) {
   if (typeof value === 'number' || typeof value === 'boolean') return [[path, Number(value)]];
   if (value === null || typeof value !== 'object') return [];
@@ -82,7 +90,10 @@ function togglePause() {
   paused = paused ? null : {atS: gatewayNowMS() / 1000, backS: 0, history: new Map([...history].map(([name, points]) => [name, [...points]]))};
 }
 
-/** A spreadsheet must take a name for text, never for a formula. @param {string} text */
+/**
+ * A spreadsheet must take a name for text, never for a formula.
+ * @param {string} text
+ */
 const cell = text => `"${text.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
 
 function saveCSV() {

@@ -7,10 +7,17 @@ import {amount, parseNumber, t, term} from '../words.js';
 import {jogPad} from './jog.js';
 
 const renewalPauseMS = 80;
-/** What has been typed for each antenna. @type {Map<string, {azimuth: string, elevation: string}>} */
+/**
+ * What has been typed for each antenna.
+ * @type {Map<string, {azimuth: string, elevation: string}>}
+ */
 const targets = new Map();
 
-/** The zenith is the centre and north is up; past 90° the dish looks over its back. @param {number} azimuth @param {number} elevation */
+/**
+ * The zenith is the centre and north is up; past 90° the dish looks over its back.
+ * @param {number} azimuth
+ * @param {number} elevation
+ */
 function onSky(azimuth, elevation) {
   const angle = azimuth * Math.PI / 180;
   return {cx: (90 - elevation) * Math.sin(angle), cy: (elevation - 90) * Math.cos(angle)};

@@ -13,12 +13,22 @@ const outline = points => points.map(p => p.map(v => v.toFixed(3)).join(',')).jo
 const box = (kind, x, y, width, height, rx = 0.04) => h('rect', {class: kind, x, y, width, height, rx});
 /** @param {string} kind @param {...number[]} points */
 const line = (kind, ...points) => h('polyline', {class: kind, points: outline(points)});
-/** Text is laid out large and scaled down, since browsers round tiny fonts. @param {number} x @param {number} y @param {string} text @param {string} [kind] */
+/**
+ * Text is laid out large and scaled down, since browsers round tiny fonts.
+ * @param {number} x
+ * @param {number} y
+ * @param {string} text
+ * @param {string} [kind]
+ */
 const label = (x, y, text, kind = '') => h('text', {class: kind, transform: `translate(${x.toFixed(2)} ${y.toFixed(2)}) scale(0.02)`}, text);
 /** @param {number} from @param {number} to @param {(v: number) => number[]} point */
 const sweep = (from, to, point) => Array.from({length: 25}, (_, i) => point(from + (to - from) * i / 24));
 
-/** A signal, or an axis of a tilt block. @param {string} name @returns {number | undefined} */
+/**
+ * A signal, or an axis of a tilt block.
+ * @param {string} name
+ * @returns {number | undefined}
+ */
 function reading(name) {
   const [device, axis] = name.split('.');
   return controller()?.signals.find(s => s.name === name)?.value ?? (isOld('slavebus.' + device) ? undefined : last('slavebus.' + device)[axis + '_deg']);
@@ -37,7 +47,10 @@ const feet = () => machine().drawing.outriggers.legs.map(leg => ({
   stroke: reading(leg.position), loaded: (reading(leg.pressure) ?? 0) >= leg.contact_bar && (reading(leg.position) ?? 0) > 0.05,
 }));
 
-/** The farthest that the tip can be from the slew axis. @param {pb.ControllerBoom | null | undefined} boom */
+/**
+ * The farthest that the tip can be from the slew axis.
+ * @param {pb.ControllerBoom | null | undefined} boom
+ */
 const span = boom => boom?.zone ? boom.pivot_offset_m + boom.length_m + boom.zone.max_reach_m : 2.5;
 
 /** @param {pb.ControllerBoom} boom @param {pb.ControllerBoomZone} zone */

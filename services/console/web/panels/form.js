@@ -10,9 +10,15 @@ import {parseNumber, t} from '../words.js';
  * @typedef {(path: Path, value: any) => any} Edit an undefined value removes the key
  */
 
-/** The paths of the groups that are open. @type {Set<string>} */
+/**
+ * The paths of the groups that are open.
+ * @type {Set<string>}
+ */
 const unfolded = new Set();
-/** Names being typed for new entries, by path. @type {Map<string, string>} */
+/**
+ * Names being typed for new entries, by path.
+ * @type {Map<string, string>}
+ */
 const newNames = new Map();
 
 /** @param {Schema} schema its fullest form, where it has a short one too */
@@ -20,7 +26,11 @@ const full = schema => ({...schema, ...schema.anyOf?.[0]});
 const isGroup = (/** @type {Schema} */ schema) => Boolean(schema.properties || schema.additionalProperties);
 const isMapping = (/** @type {any} */ value) => value !== null && typeof value === 'object' && !Array.isArray(value);
 
-/** Whether it fits one line: a value, a list of them, or a group that the file writes in short. @param {Schema} schema @param {any} value */
+/**
+ * Whether it fits one line: a value, a list of them, or a group that the file writes in short.
+ * @param {Schema} schema
+ * @param {any} value
+ */
 const isLine = (schema, value) => isGroup(schema) ? value !== undefined && value !== null && !isMapping(value) : !(schema.items && isGroup(full(schema.items)));
 
 /** @param {any} value @returns {string} */
@@ -29,7 +39,12 @@ function spelled(value) {
   return isMapping(value) ? Object.entries(value).map(([key, item]) => isMapping(item) ? key : `${key}: ${spelled(item)}`).join(', ') : String(value ?? '');
 }
 
-/** What does not fit the type is sent as text, for the gateway's check to explain. @param {Schema} schema @param {string} text @returns {any} */
+/**
+ * What does not fit the type is sent as text, for the gateway's check to explain.
+ * @param {Schema} schema
+ * @param {string} text
+ * @returns {any}
+ */
 function parsed(schema, text) {
   if (schema.items) {
     const items = full(schema.items);

@@ -19,7 +19,10 @@ function figures({input, value, limit, unit}) {
 }
 
 export function reasonsCard() {
-  /** Functions that one cause holds back share an entry. @type {Map<string, pb.ControllerReason[]>} */
+  /**
+   * Functions that one cause holds back share an entry.
+   * @type {Map<string, pb.ControllerReason[]>}
+   */
   const causes = new Map();
   for (const reason of controller()?.reasons ?? []) causes.set(reason.text, [...causes.get(reason.text) ?? [], reason]);
   return card(t('What is blocked, and why', 'Что заблокировано и почему'), {old: isOld('controller'), id: 'reasons', class: 'reasons'},

@@ -6,7 +6,8 @@ import {button, card, field, quiet} from '../ui.js';
 import {t} from '../words.js';
 
 const maxShown = 100;
-const tap = {pattern: '', running: false, dropped: 0, /** @type {import('../dom.js').Tag[]} */ lines: []};
+/** @type {{pattern: string, running: boolean, dropped: number, lines: import('../dom.js').Tag[]}} */
+const tap = {pattern: '', running: false, dropped: 0, lines: []};
 
 const pattern = () => tap.pattern || `${machine().name}.wire.>`;
 
