@@ -74,7 +74,12 @@ func (d *consoleDemo) output(name string, on bool) time.Duration {
 
 func startChromium(t *testing.T) context.Context {
 	t.Helper()
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.NoSandbox, chromedp.Flag("lang", "en-GB"))
+	// A real browser has a computer of its own. This one must not take the gateway's processor.
+	humble := filepath.Join(t.TempDir(), "chromium")
+	if err := os.WriteFile(humble, []byte("#!/bin/sh\nexec nice -n 10 chromium \"$@\"\n"), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(humble), chromedp.NoSandbox, chromedp.DisableGPU, chromedp.Flag("lang", "en-GB"))
 	allocator, release := chromedp.NewExecAllocator(context.Background(), options...)
 	browser, closeBrowser := chromedp.NewContext(allocator)
 	t.Cleanup(func() { closeBrowser(); release() })
