@@ -28,7 +28,7 @@ func main() {
 	os.Exit(status)
 }
 
-func execute(ctx context.Context) int {
+func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "manifold",
 		Short: "Control gateway for remote-operated hydraulic machines",
@@ -43,7 +43,11 @@ func execute(ctx context.Context) int {
 		root.AddCommand(p.commands...)
 	}
 	root.InitDefaultCompletionCmd()
-	started := false
+	return root
+}
+
+func execute(ctx context.Context) int {
+	root, started := newRoot(), false
 	markStart(root, &started)
 
 	cmd, err := root.ExecuteContextC(ctx)
