@@ -217,9 +217,14 @@ func (b *browserTab) press(selector string) (letGo func()) {
 	return func() { mouse("mouseReleased") }
 }
 
+// click tries again if the element moved from under the mouse, as one may on a live page.
 func (b *browserTab) click(selector string) {
 	b.t.Helper()
-	b.press(selector)()
+	b.run(fmt.Sprintf(`window.hit = false; window.aim = %q; window.judge ??= e => { hit = Boolean(e.target.closest(aim)); }; addEventListener('click', judge, true)`, selector))
+	eventually(b.t, "a click on "+selector, func() bool {
+		b.press(selector)()
+		return evaluateIn[bool](b, "hit")
+	})
 }
 
 func (b *browserTab) key(kind, code string) {

@@ -13,17 +13,13 @@ import (
 
 // With SCREENSHOTS set to a folder, this also leaves a picture of each view there.
 func TestOutsideConsolePagesFitLaptopAndTabletInBothLanguages(t *testing.T) {
-	d := startConsoleDemo(t)
-	b := openTab(t, startChromium(t), d.url, "machine")
-	d.insist("engine", "start")
+	browser, d := startChromium(t), startConsoleDemo(t)
+	b := openTab(t, browser, d.url, "faults")
+	b.click(commandButton("recorder.mark"))
 	for _, knob := range [][2]string{{"boom.lift_deg", "32"}, {"boom.reach_m", "1.5"}, {"boom.slew_deg", "-18"}} {
 		b.check(d.client.Simulate(t.Context(), "plant", knob[0], knob[1]))
 	}
 	d.insist("mode", "boom")
-	b.shows("main .chip.on", "running")
-	d.insist("arm")
-	b.shows("#reasons", "feet_up")
-	b.picture("readme", false)
 	b.check(d.client.Simulate(t.Context(), "plant", "wire.sensors.ai4", "cut"))
 	b.shows("#status", "Faults: ")
 

@@ -37,14 +37,14 @@ export const quiet = text => h('p.quiet', null, text);
 export const row = (name, value, middle) => h('.row', null, h('span.name', null, name), middle || h('span'), h('span.value', null, value));
 
 /**
- * A bar that grows from zero.
+ * A bar that grows from the left, or on a scale from −x to x from the middle.
  * @param {number | undefined} value
  * @param {number} low
  * @param {number} high
  */
 export function bar(value, low, high) {
   const place = (/** @type {number} */ v) => Math.max(0, Math.min(100, 100 * (v - low) / (high - low || 1)));
-  const [from, to] = [place(0), place(value ?? 0)].sort((a, b) => a - b);
+  const [from, to] = [low === -high ? 50 : 0, value === undefined ? place(low === -high ? 0 : low) : place(value)].sort((a, b) => a - b);
   return h('span.bar', null, h('i', {style: `left:${from.toFixed(1)}%;width:${(to - from).toFixed(1)}%`}));
 }
 

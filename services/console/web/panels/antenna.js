@@ -30,7 +30,7 @@ function skyPlot(antenna) {
   return h('svg.sky', {viewBox: '-108 -108 216 216', role: 'img', 'aria-label': t('Sky plot', 'Карта неба')},
     [90, 60, 30].map(r => [h('circle.ring', {r}), r < 90 && h('text.faint', {x: 9, y: -r - 2}, `${90 - r}°`)]),
     h('path.ring', {d: 'M-90 0H90M0 -90V90'}),
-    [...t('NESW', 'СВЮЗ')].map((letter, i) => { const {cx, cy} = onSky(90 * i, -9); return h('text', {x: cx, y: cy + 3}, letter); }),
+    [...t('NESW', 'СВЮЗ')].map((letter, i) => { const {cx, cy} = onSky(90 * i, -13); return h('text', {x: cx, y: cy + 3}, letter); }),
     mark('circle.aim', 7, antenna?.target_azimuth_deg, antenna?.target_elevation_deg),
     mark('circle.tip', 4, antenna?.azimuth_deg, antenna?.elevation_deg));
 }

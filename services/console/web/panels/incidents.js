@@ -27,6 +27,7 @@ export async function loadIncidents() {
   try {
     ({incidents} = await command('recorder.incidents'));
     problem = '';
+    if (opened && !opened.set?.incident?.complete) await open(opened.id);
   } catch (error) {
     problem = refusalText(error);
   }
@@ -73,5 +74,6 @@ export function incidentsCard() {
   return card(title(), {class: 'stack short', id: 'incidents', tools: order(t('Keep this moment', 'Сохранить этот момент'), 'recorder.mark')},
     problem && h('p.warn', null, problem),
     rows.length ? table([t('No.', '№'), t('Time', 'Время'), t('What happened', 'Что произошло'), '#'], rows) : quiet(t('None so far.', 'Пока не было.')),
+    opened?.set && !opened.set.incident?.complete && quiet(t('This incident is not whole: its end has not been recorded.', 'Происшествие неполное: его окончание не записано.')),
     opened?.set && h('.split.picking', null, plotOf(opened.set), picker(opened, opened.names, () => attempt(title(), loadSeries))));
 }
