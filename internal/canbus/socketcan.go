@@ -3,6 +3,7 @@ package canbus
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"go.einride.tech/can/pkg/socketcan"
 	"golang.org/x/sys/unix"
 
+	"manifold/internal/line"
 	"manifold/internal/mono"
 )
 
@@ -19,6 +21,12 @@ const (
 	// kernelFrameBytes is the size of the kernel's struct can_frame.
 	kernelFrameBytes = 16
 	sendLimit        = 50 * time.Millisecond
+
+	// The kernel stamps frames by the wall clock, which may jump. So, as on a serial
+	// line, a frame is dated from when the socket was last found empty.
+	lookEvery  = 20 * time.Millisecond
+	promptLook = 30 * time.Millisecond
+	backlogAge = 250 * time.Millisecond
 )
 
 // link is the part of a network interface that Restart needs.
@@ -28,14 +36,15 @@ type link interface {
 	SetUp() error
 }
 
-// socket reads and writes its connection itself, because the library's
-// Receiver ends at the first error, and a restart of the interface causes one.
+// socket reads and writes its descriptor itself. The library's Receiver ends at the first
+// error, which a restart of the interface causes, and cannot tell when nothing waits.
 type socket struct {
 	name       string
-	conn       net.Conn
+	conn       line.Descriptor
 	link       func() (link, error)
 	listenOnly bool
 	buffer     [kernelFrameBytes]byte
+	emptyAt    mono.Time
 }
 
 func openSocket(name string, listenOnly bool) (Conn, error) {
@@ -46,21 +55,71 @@ func openSocket(name string, listenOnly bool) (Conn, error) {
 	if iface.Flags&net.FlagUp == 0 {
 		return nil, fmt.Errorf("%s is down: run `ip link set %s up type can bitrate 125000 restart-ms 100`", name, name)
 	}
-	conn, err := socketcan.Dial("can", name, socketcan.WithReceiveErrorFrames())
+	conn, err := bindRaw(iface)
 	if err != nil {
 		return nil, fmt.Errorf("%s is not a CAN interface, or the kernel lacks the can-raw module: %w", name, err)
 	}
-	return &socket{name: name, conn: conn, listenOnly: listenOnly, link: func() (link, error) { return candevice.New(name) }}, nil
+	return &socket{name: name, conn: conn, listenOnly: listenOnly, emptyAt: mono.Now(), link: func() (link, error) { return candevice.New(name) }}, nil
 }
 
+func bindRaw(iface *net.Interface) (*os.File, error) {
+	fd, err := unix.Socket(unix.AF_CAN, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.CAN_RAW)
+	if err != nil {
+		return nil, err
+	}
+	if err = unix.SetsockoptInt(fd, unix.SOL_CAN_RAW, unix.CAN_RAW_ERR_FILTER, unix.CAN_ERR_MASK); err == nil {
+		err = unix.Bind(fd, &unix.SockaddrCAN{Ifindex: iface.Index})
+	}
+	if err != nil {
+		_ = unix.Close(fd)
+		return nil, err
+	}
+	return os.NewFile(uintptr(fd), iface.Name), nil
+}
+
+// Receive does not pass off as new the frames that piled up while this process stood still.
 func (s *socket) Receive() (Event, error) {
-	event, err := s.read()
-	event.At = mono.Now()
-	return event, err
+	for {
+		event, err := s.read()
+		if event.At = mono.Now(); err != nil || event.Trouble != None {
+			return event, err
+		}
+		switch age := event.At.Sub(s.emptyAt); {
+		case age > backlogAge:
+			continue
+		case age > promptLook:
+			event.At = s.emptyAt
+		}
+		return event, nil
+	}
+}
+
+// next waits for one message, and keeps emptyAt up to date meanwhile.
+func (s *socket) next() (n int, readErr error) {
+	raw, err := s.conn.SyscallConn()
+	for err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+		if err = s.conn.SetReadDeadline(time.Now().Add(lookEvery)); err != nil {
+			break
+		}
+		err = raw.Read(func(fd uintptr) bool {
+			looked := mono.Now()
+			if n, readErr = unix.Read(int(fd), s.buffer[:]); errors.Is(readErr, unix.EAGAIN) {
+				s.emptyAt = looked
+				return false
+			}
+			return true
+		})
+		if err == nil && n == 0 {
+			return 0, io.EOF
+		} else if err == nil {
+			return n, readErr
+		}
+	}
+	return 0, err
 }
 
 func (s *socket) read() (Event, error) {
-	n, err := s.conn.Read(s.buffer[:])
+	n, err := s.next()
 	switch {
 	case errors.Is(err, unix.ENETDOWN):
 		return Event{Trouble: Down}, nil // said once; the socket works again when the interface does

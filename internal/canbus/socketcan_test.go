@@ -7,10 +7,15 @@ import (
 	"net"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"go.einride.tech/can"
 	"golang.org/x/sys/unix"
+
+	"manifold/internal/line"
+	"manifold/internal/mono"
 )
 
 var reference = can.Frame{ID: 0x18A, Length: 8, Data: can.Data{0x3F, 0xC0, 0, 0, 0x42, 0xB4, 0, 0}}
@@ -32,7 +37,7 @@ func socketPair(t *testing.T) (ours *socket, kernel net.Conn) {
 		_ = file.Close()
 		t.Cleanup(func() { _ = ends[i].Close() })
 	}
-	return &socket{name: "can0", conn: ends[0]}, ends[1]
+	return &socket{name: "can0", conn: ends[0].(*net.UnixConn), emptyAt: mono.Now()}, ends[1]
 }
 
 // The bytes follow struct can_frame and the classes of linux/can/error.h.
@@ -79,12 +84,12 @@ func TestSocketSendsUntilItsQueueIsFull(t *testing.T) {
 }
 
 type failingConn struct {
-	net.Conn
+	line.Descriptor
 	errno unix.Errno
 }
 
-func (c failingConn) Read([]byte) (int, error)  { return 0, &net.OpError{Err: c.errno} }
-func (c failingConn) Write([]byte) (int, error) { return 0, &net.OpError{Err: c.errno} }
+func (c failingConn) SyscallConn() (syscall.RawConn, error) { return nil, c.errno }
+func (c failingConn) Write([]byte) (int, error)             { return 0, &net.OpError{Err: c.errno} }
 
 func TestSocketErrors(t *testing.T) {
 	s, _ := socketPair(t)
@@ -135,5 +140,28 @@ func TestSocketRestartNeverLeavesTheInterfaceDown(t *testing.T) {
 func TestMissingInterfaceNamesTheCure(t *testing.T) {
 	if _, err := openSocket("nosuchcan9", false); err == nil || !strings.Contains(err.Error(), "ip link") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestFramesThatPiledUpAreNotStampedFresh(t *testing.T) {
+	s, kernel := socketPair(t)
+	send := func(id byte) { _, _ = kernel.Write([]byte{id, 0, 0, 0, 15: 0}) }
+	send(1)
+	s.emptyAt = mono.Now().Add(-2 * promptLook)
+	if event, err := s.Receive(); err != nil || event.Frame.ID != 1 || event.At != s.emptyAt {
+		t.Errorf("after a short stall: %+v, %v; want it dated %v", event, err, s.emptyAt)
+	}
+
+	send(2)
+	send(2)
+	stalledAt := mono.Now().Add(-2 * backlogAge)
+	s.emptyAt = stalledAt
+	go func() {
+		for mono.Wait(t.Context(), 20*time.Millisecond) {
+			send(3)
+		}
+	}()
+	if event, err := s.Receive(); err != nil || event.Frame.ID != 3 || event.At <= stalledAt {
+		t.Errorf("after a long stall: %+v, %v; want the first frame that came since", event, err)
 	}
 }
