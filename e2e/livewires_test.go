@@ -182,16 +182,21 @@ func valveCommand(frame []byte) avsuro.Command {
 // driveForward arms the machine and pushes a lever until the valve is open.
 func (w *liveWires) driveForward(c *client.Client) {
 	w.t.Helper()
-	w.turn("levers", "left", "0")
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
-		if err := c.Arm(w.t.Context()); err == nil {
-			break
-		} else if time.Now().After(deadline) {
-			w.t.Fatal(err)
+	// A busy test machine can lapse the lease at once, which rightly disarms.
+	for deadline := time.Now().Add(patience); ; {
+		w.turn("levers", "left", "0")
+		time.Sleep(50 * time.Millisecond)
+		err := c.Arm(w.t.Context())
+		if err == nil {
+			w.turn("levers", "left", "50")
+			if time.Sleep(150 * time.Millisecond); w.valveOutputs()["ao1"] == 50 {
+				return
+			}
+		}
+		if time.Now().After(deadline) {
+			w.t.Fatal("the valve does not open; arming gave", err)
 		}
 	}
-	w.turn("levers", "left", "50")
-	eventually(w.t, "an open valve", func() bool { return w.valveOutputs()["ao1"] == 50 })
 }
 
 // timeTo returns how long it takes for done to become true.

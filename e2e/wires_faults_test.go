@@ -23,10 +23,11 @@ import (
 
 var firstOfEachLine = []string{"valves", "levers", "north", "mast", "dish", "imu"}
 
-// overTCP puts each line of the sections behind a serial server.
+// overTCP puts each line of the sections behind a serial server, on a
+// loopback address of their own so that none can be given the broker's port.
 func overTCP(t *testing.T, sections string) string {
 	for _, port := range []string{"./slavebus", "./throttle", "./gate", "./video", "./antenna", "./gyro"} {
-		sections = strings.Replace(sections, port, "tcp://"+freeAddress(t), 1)
+		sections = strings.Replace(sections, port, "tcp://"+strings.Replace(freeAddress(t), "127.0.0.1", "127.0.0.2", 1), 1)
 	}
 	return sections
 }

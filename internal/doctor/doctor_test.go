@@ -107,6 +107,7 @@ func TestEachCauseIsNamedRunningAndStopped(t *testing.T) {
 		"a gyro's node":   {imu, at(imu, "node: 11"), nil, "silence", "silence", "set node: 11"},
 		"ports exchanged": {gates, strings.Replace(levers, "/b", "/c", 1), nil, "wrong_port", "no_frames", "changed places"},
 		"a full bus":      {crowd, crowd, []string{"a pieces on"}, "bus_full", "bus_full", "another line"},
+		"a slow block":    {blocks(""), blocks(""), []string{"tilt delay 60ms"}, "slow", "", "raise the line's timeout"},
 		"noise":           {blocks(""), blocks(""), []string{"tilt stray on"}, "", "noise", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -115,6 +116,9 @@ func TestEachCauseIsNamedRunningAndStopped(t *testing.T) {
 				rig, file := playRig(t, c.truth, c.knobs), parse(t, c.file)
 				if codes, text := complaints(t, file, Options{Open: rig.OpenPort}); codes != c.stopped || !strings.Contains(text, c.cure) {
 					t.Errorf("stopped: want %q and %q in\n%s", c.stopped, c.cure, text)
+				}
+				if c.stopped == "slow" {
+					return // to a running line it is silent or garbled, as its replies happen to fall
 				}
 				services := slices.DeleteFunc([]actor.Service{slavebus.Service, throttle.Service, gate.Service, antenna.Service, gyro.Service, video.Service},
 					func(s actor.Service) bool { return !file.Has(s.Name) })

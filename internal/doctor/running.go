@@ -130,7 +130,7 @@ func (e *examination) judgeRunning(w wire, seen observation) {
 	e.reportGarbled(w, garbled, answering != nil)
 	e.reportSilence(silent, answering != nil, "; with the "+w.service+" service stopped, the doctor also tries other baud rates and settings")
 	if before != nil && after != nil && after.Opens >= before.Opens {
-		e.judgeCounters(before, after, len(answering) == len(w.devices))
+		e.judgeCounters(before, after, len(answering) == len(w.devices), w.probes != nil)
 	}
 	if w.blocks != nil {
 		exchange := seen.exchangeTime(w)
@@ -138,7 +138,7 @@ func (e *examination) judgeRunning(w wire, seen observation) {
 	}
 }
 
-func (e *examination) judgeCounters(before, after *pb.LineCounters, allAnswer bool) {
+func (e *examination) judgeCounters(before, after *pb.LineCounters, allAnswer, polled bool) {
 	if after.LowLatencyRefusal != "" {
 		e.report(Warning, "latency", "the driver refused low latency ("+after.LowLatencyRefusal+"), so each reply may take 16 ms more",
 			"write 1 to the adapter's latency_timer in /sys/bus/usb-serial/devices, or use another adapter")
@@ -148,9 +148,9 @@ func (e *examination) judgeCounters(before, after *pb.LineCounters, allAnswer bo
 	}
 	if lost := after.Timeouts - min(before.Timeouts, after.Timeouts); lost > 0 && allAnswer {
 		e.report(Warning, "lost_replies", fmt.Sprintf("%d of %d requests went unanswered just now", lost, after.SentFrames-before.SentFrames),
-			"check the terminators and the shield, or raise timeout and gap")
+			"check the terminators and the shield, and that this computer is not overloaded; or raise timeout and gap")
 	}
-	if noise := after.NoiseBytes - min(before.NoiseBytes, after.NoiseBytes); noise > 2 && allAnswer { // a sentence's line end may count as two
+	if noise := after.NoiseBytes - min(before.NoiseBytes, after.NoiseBytes); noise > 2 && allAnswer && after.Timeouts == before.Timeouts && polled { // late replies and dropped backlogs count as noise too
 		e.report(Warning, "noise", fmt.Sprintf("%d stray bytes arrived just now", noise), "fit bias resistors and terminators, and join the grounds")
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"manifold/internal/decode"
 	"manifold/internal/filelock"
+	"manifold/internal/mono"
 	"manifold/internal/scan"
 	"manifold/services/slavebus/avsuro"
 )
@@ -118,9 +119,11 @@ func (e *examination) askDevices(ctx context.Context, p *scan.Prober, w wire) er
 		case answer.Garbled:
 			garbled = append(garbled, name)
 		default:
-			if cured, err := e.tryOtherSettings(ctx, p, w, i, answering == nil); err != nil || (cured && answering == nil) {
+			code, err := e.tryOtherSettings(ctx, p, w, i, answering == nil)
+			if wholeLine := code == "crc_order" || code == "wrong_baud"; err != nil || (wholeLine && answering == nil) {
 				return err
-			} else if !cured {
+			}
+			if code == "" {
 				silent = append(silent, name)
 			}
 		}
@@ -140,10 +143,11 @@ func (e *examination) askDevices(ctx context.Context, p *scan.Prober, w wire) er
 // quickestOf asks a block a few times, so that a busy host does not pass for a slow bus.
 func quickestOf(ctx context.Context, p *scan.Prober, probe scan.Probe) (scan.Answer, error) {
 	best, err := p.Ask(ctx, probe)
-	for try := 0; try < 4 && err == nil && best.Replied && probe.Device.Protocol == decode.SlaveBus; try++ {
+	for try := 0; try < 4 && err == nil && probe.Device.Protocol == decode.SlaveBus; try++ {
 		var next scan.Answer
-		if next, err = p.Ask(ctx, probe); next.Replied {
-			best.Took = min(best.Took, next.Took)
+		mono.Wait(ctx, 2*probe.Wait) // lest a late reply pass for the next
+		if next, err = p.Ask(ctx, probe); next.Replied && (!best.Replied || next.Took < best.Took) {
+			best = next
 		}
 	}
 	return best, err
@@ -181,19 +185,19 @@ func otherSettings(w wire, i int, mayChangeBaud bool) []otherSetting {
 	return all
 }
 
-// tryOtherSettings reports whether a silent device answers under some other setting.
-func (e *examination) tryOtherSettings(ctx context.Context, p *scan.Prober, w wire, i int, mayChangeBaud bool) (bool, error) {
+// tryOtherSettings returns the code of the setting under which a silent device answers, if any.
+func (e *examination) tryOtherSettings(ctx context.Context, p *scan.Prober, w wire, i int, mayChangeBaud bool) (code string, err error) {
 	for _, other := range otherSettings(w, i, mayChangeBaud) {
 		answer, err := p.Ask(ctx, other.probe)
 		if err != nil && !errors.Is(err, scan.ErrAmbiguous) {
-			return false, err
+			return "", err
 		}
 		if answer.Replied {
 			e.report(Fault, other.code, other.cause, other.cure)
-			return true, nil
+			return other.code, nil
 		}
 	}
-	return false, nil
+	return "", nil
 }
 
 func (e *examination) probeCAN(ctx context.Context, w wire) error {

@@ -165,6 +165,11 @@ func (p *Prober) Ask(ctx context.Context, probe Probe) (Answer, error) {
 }
 
 func (p *Prober) askOnce(ctx context.Context, probe Probe) (a Answer, err error) {
+	// What came since the last question is no answer to this one, but may be a late one to that.
+	waiting, err := p.read(ctx, 0)
+	if err != nil {
+		return a, err
+	}
 	earlier, began := p.lastSent, mono.Now()
 	if err := p.write(probe.Frame); err != nil {
 		return a, err
@@ -187,7 +192,7 @@ func (p *Prober) askOnce(ctx context.Context, probe Probe) (a Answer, err error)
 	if a.Took = mono.Since(began); err != nil {
 		return a, err
 	}
-	for _, f := range (decode.Hints{}).Split(withoutEcho(heard)) {
+	for _, f := range (decode.Hints{}).Split(append(waiting, withoutEcho(heard)...)) {
 		switch {
 		case !f.Valid():
 			a.Garbled = a.Garbled || !decode.Idle(f.Bytes)
