@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"manifold/internal/textfile"
 )
 
@@ -21,6 +23,8 @@ var (
 	spacedDigits = regexp.MustCompile(`^[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?$`)
 	groupedComma = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}(\D|$)`)
 	groupedPoint = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}\.\d{3}(\D|$)`)
+	bothMarks    = regexp.MustCompile(`^[-+]?\d{1,3}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+$`)
+	ignoredLine  = regexp.MustCompile("^\\s*(#|```|[-|: ]+$)")
 	typography   = strings.NewReplacer("−", "-", "–", "-", "\u202f", " ", "\u2009", " ", "\u200b", "")
 
 	rawHeading       = regexp.MustCompile(`(?i)raw|reading|input|current|(^|[^\p{L}])(ma|ма|ток)($|[^\p{L}])|показани|вход`)
@@ -29,7 +33,10 @@ var (
 
 // ParseNumber reads a number as a person types it, with a decimal point or comma.
 func ParseNumber(text string) (float64, error) {
-	text = strings.TrimSpace(typography.Replace(text))
+	text = strings.TrimSpace(typography.Replace(width.Fold.String(text)))
+	if bothMarks.MatchString(text) {
+		text = strings.ReplaceAll(text, string(text[strings.IndexAny(text, ".,")]), "")
+	}
 	if spacedDigits.MatchString(text) {
 		text = strings.NewReplacer(" ", "", "'", "").Replace(text)
 	}
@@ -85,30 +92,42 @@ func isNumber(cell string) bool {
 	return err == nil
 }
 
-// splitTable returns the rows from the first that has two numbers, and the line of words above it.
-// A comma is the last separator to be tried, since it may be a decimal mark.
+func countNumbers(cells []string) int {
+	return len(slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return !isNumber(cell) }))
+}
+
+// splitTable returns the rows of data, and the line of words above them. A comma
+// is the last separator to be tried, since it may be a decimal mark.
 func splitTable(text string) (heading []string, rows []row) {
-	lines := strings.Split(text, "\n")
 	for _, separator := range ";\t| ," {
-		heading, rows = nil, nil
-		for i, line := range lines {
-			cells := splitLine(line, separator)
-			numbers := len(slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return !isNumber(cell) }))
-			switch {
-			case strings.Join(cells, "") == "" || strings.HasPrefix(strings.TrimSpace(line), "#"):
-			case len(rows) > 0 || (numbers >= 2 && (separator != ' ' && separator != ',' || numbers == len(cells) || heading != nil && len(cells) == len(heading))):
+		rows = nil
+		for i, line := range strings.Split(text, "\n") {
+			if cells := splitLine(line, separator); len(cells) > 0 && !ignoredLine.MatchString(line) {
 				rows = append(rows, row{i + 1, cells})
-			case isNumber(cells[0]) && len(cells) == 2 && separator != ' ' && separator != ',':
-				rows = append(rows, row{i + 1, cells}) // a first row with a slip in it is not a title
-			case len(cells) > 1 && (heading == nil || hasHeading(cells) || !hasHeading(heading)):
-				heading = cells
 			}
 		}
-		if len(rows) > 0 {
-			break
+		first := slices.IndexFunc(rows, func(r row) bool {
+			// Spaces and commas also occur in a title.
+			return countNumbers(r.cells) >= 2 && (countNumbers(r.cells) == len(r.cells) || !strings.ContainsRune(" ,", separator))
+		})
+		if first < 0 && separator == ',' {
+			first = slices.IndexFunc(rows, func(r row) bool { return countNumbers(r.cells) >= 2 })
 		}
+		if first < 0 {
+			continue
+		}
+		// A first row with a slip in it is not a title.
+		for first > 0 && countNumbers(rows[first-1].cells) > 0 {
+			first--
+		}
+		for _, r := range rows[:first] {
+			if len(r.cells) > 1 && (hasHeading(r.cells) || !hasHeading(heading)) {
+				heading = r.cells
+			}
+		}
+		return heading, rows[first:]
 	}
-	return heading, rows
+	return nil, nil
 }
 
 func hasHeading(cells []string) bool {
@@ -139,20 +158,20 @@ func chooseColumns(heading []string, rows []row) (columns [2]int, err error) {
 	reference := slices.IndexFunc(heading, func(cell string) bool { return referenceHeading.MatchString(cell) && !rawHeading.MatchString(cell) })
 	reading := slices.IndexFunc(heading, rawHeading.MatchString)
 	first := slices.IndexFunc(rows[0].cells, func(cell string) bool { return cell != "" })
-	columns, width := [2]int{first, first + 1}, first+2
+	columns, most := [2]int{first, first + 1}, first+2
 	switch {
 	case reading >= 0 && reference >= 0:
-		columns, width = [2]int{reading, reference}, len(heading)
-	case len(heading) == width && (reading == first+1 || reference == first):
+		columns, most = [2]int{reading, reference}, len(heading)
+	case len(heading) == most && (reading == first+1 || reference == first):
 		columns = [2]int{first + 1, first}
 	}
 	if len(rows) > MaxPoints {
 		return columns, fmt.Errorf("the table has %d rows, and the limit is %d", len(rows), MaxPoints)
 	}
 	for _, r := range rows {
-		if len(r.cells) > width {
+		if len(r.cells) > most {
 			return columns, fmt.Errorf("line %d has %d values where %d are expected; with decimal commas put semicolons between the values, "+
-				"and with more columns head two of them reading and reference", r.line, len(r.cells)-first, width-first)
+				"and with more columns head two of them reading and reference", r.line, len(r.cells)-first, most-first)
 		}
 		if len(r.cells) <= max(columns[0], columns[1]) {
 			return columns, fmt.Errorf("line %d lacks its reading or its reference; complete it, or start it with #", r.line)
@@ -169,6 +188,8 @@ func checkDecimalMarks(rows []row, columns [2]int) error {
 		for _, column := range columns {
 			doubt := fmt.Errorf("line %d: %s may have a decimal mark or a thousands mark; write it with another number of decimals, or with no mark", r.line, r.cells[column])
 			switch cell := r.cells[column]; {
+			case bothMarks.MatchString(cell):
+				commaIsDecimal = commaIsDecimal || strings.LastIndex(cell, ",") > strings.LastIndex(cell, ".")
 			case groupedComma.MatchString(cell):
 				doubtfulComma = doubt
 			case groupedPoint.MatchString(cell):

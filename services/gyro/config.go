@@ -36,8 +36,6 @@ type SensorConfig struct {
 	SelfTestRateDegS float64 `yaml:"self_test_rate_deg_s" default:"1" min:"0.001" doc:"The least that the self-test must move the rate."`
 	SelfTestAccelMS2 float64 `yaml:"self_test_accel_m_s2" default:"0.1" min:"0.001" doc:"The least that the self-test must move each acceleration."`
 
-	Flasher []string `yaml:"flasher" doc:"Program and arguments that load firmware; {file}, {can}, {node} and {bitrate} are filled in."`
-
 	address canbus.Address
 }
 

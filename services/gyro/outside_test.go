@@ -125,8 +125,8 @@ func TestOutside(t *testing.T) {
 			}
 			_ = free.Close()
 			s := site{t, binary, t.TempDir()}
-			text := fmt.Sprintf("machine: rig\nbus: {listen: %q}\ngyro:\n  - {name: imu, can: 'slcan:./can', sdo_timeout: 1s, heartbeat: 500ms, "+
-				"flasher: [cp, '{file}', 'flashed-{node}-{bitrate}']}\n", free.Addr())
+			text := fmt.Sprintf("machine: rig\nbus: {listen: %q}\ngyro:\n  - {name: imu, can: 'slcan:./can', sdo_timeout: 1s, heartbeat: 500ms}\n"+
+				"firmware: {imu: [cp, '{file}', 'flashed-{address}-{bitrate}']}\n", free.Addr())
 			if err := os.WriteFile(s.path("rig.yaml"), []byte(text), 0o600); err != nil {
 				t.Fatal(err)
 			}
@@ -200,14 +200,17 @@ func everyCommand(s site) {
 	s.want("gyro address imu", 2, "node")
 	s.want("gyro address imu --node 12 --bitrate 250000 -y", 0, "node 12 and 250000 bit/s")
 
-	s.want("gyro bootloader imu -y --flash missing.hex", 1, "missing.hex")
+	s.want("firmware flash imu imu.json -y", 1, "cannot be flashed")
+	if err := os.WriteFile(s.path("imu.hex"), []byte(":0100000055AA\n:00000001FF\n"), 0o600); err != nil {
+		s.Fatal(err)
+	}
 	go func() { // the flasher only copies its file, so the new firmware is started from here
 		for s.read("flashed-12-250000") == "" && s.Context().Err() == nil {
 			time.Sleep(50 * time.Millisecond)
 		}
 		sensor.Reboot()
 	}()
-	s.want("gyro bootloader imu -y --flash imu.json", 0, "the sensor is back")
+	s.want("firmware flash imu imu.hex -y", 0, "the device is back")
 	if sensor.FlashAbuses() != 0 || sensor.Writes(dus.EnterBootloader) != 1 {
 		s.Errorf("%d flash abuses, %d bootloader entries", sensor.FlashAbuses(), sensor.Writes(dus.EnterBootloader))
 	}
