@@ -60,8 +60,8 @@ signals:
 		g.insist("sim", "set", device, knob, value)
 		eventually(t, shown, func() bool { return strings.Contains(fmt.Sprint(g.state("rig.state.slavebus."+device)), shown) })
 	}
-	term := openTerminal(t, g, "calibrate analog pressure --sample 300ms")
 	hold("sensors", "ai1", "0", "analog_inputs_ma:[0 ")
+	term := openTerminal(t, g, "calibrate analog pressure --sample 300ms")
 	term.answer("reference 1", "20\n")
 	term.answer("broken loop", "")
 	hold("sensors", "ai1", "5", "analog_inputs_ma:[5 ")

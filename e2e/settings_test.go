@@ -91,7 +91,7 @@ func TestSettingsAddAndRemoveAServiceAndUndoAnEditInPlace(t *testing.T) {
 	g.insist("get", "rig.state.throttle.levers")
 }
 
-func TestSettingsThatDoNotStartAreRolledBack(t *testing.T) {
+func TestSettingsReportNewProblemsAndMissingServices(t *testing.T) {
 	t.Parallel()
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -99,16 +99,12 @@ func TestSettingsThatDoNotStartAreRolledBack(t *testing.T) {
 	}
 	defer func() { _ = taken.Close() }()
 	g := newGateway(t, "antenna: [{name: dish, port: ./dish}]\n")
-	original := g.fileText()
 	g.simulate()
 	g.run("broker")
 	g.run("antenna")
 	eventually(t, "the antenna", func() bool { return g.state("rig.state.antenna.dish")["online"] == true })
-	g.refused(fmt.Sprintf("settings set antenna.dish.rotctld=%s -y", taken.Addr()), "rolled back", "in use")
-	if g.fileText() != original {
-		t.Fatal(g.fileText())
-	}
-	eventually(t, "the antenna again", func() bool { return g.state("rig.state.antenna.dish")["online"] == true })
+	g.prints(fmt.Sprintf("settings set antenna.dish.rotctld=%s recorder={} -y", taken.Addr()),
+		"warning: antenna:", "in use", "no running service reads recorder", "restarted: antenna\n")
 }
 
 func TestSettingsOfAStoppedGateway(t *testing.T) {

@@ -110,7 +110,7 @@ func makeChange(cmd *cobra.Command, editor settings.Editor, change settings.Chan
 	if err := preview.Err(); err != nil {
 		return err
 	}
-	if preview.Diff == "" && (change.Edits != nil || change.Restore != 0) {
+	if preview.Diff == "" && change.Edits != nil {
 		say(cmd, "the file says that already")
 		return nil
 	}

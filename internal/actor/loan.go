@@ -41,6 +41,7 @@ func Borrow(ctx context.Context, m *config.Machine, service string, limit time.D
 	if err != nil {
 		return Loan{}, err
 	}
+	durable.OwnLike(string(m.DataDir), filepath.Dir(path), path)
 	// The supervisor holds the lock for an instant whenever it looks.
 	for tries := 3; ; tries-- {
 		if err = filelock.Take(int(file.Fd())); err == nil || tries == 0 || !mono.Wait(ctx, 10*time.Millisecond) {

@@ -18,14 +18,15 @@ import (
 const MaxTableBytes = 64 << 10
 
 var (
-	// A unit may follow a number: 4.02 mA.
-	numberCell   = regexp.MustCompile(`^([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?) ?([\p{L}°%][\p{L}°%/²³]{0,7})?$`)
-	spacedDigits = regexp.MustCompile(`^[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?$`)
-	groupedComma = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}(\D|$)`)
-	groupedPoint = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}\.\d{3}(\D|$)`)
-	bothMarks    = regexp.MustCompile(`^[-+]?\d{1,3}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+$`)
-	ignoredLine  = regexp.MustCompile("^\\s*(#|```|[-|: ]+$)")
-	typography   = strings.NewReplacer("−", "-", "–", "-", "\u202f", " ", "\u2009", " ", "\u200b", "")
+	// A unit may follow a number, 4.02 mA, unless it looks like mistyped digits or a multiplier: 1OO, 2k.
+	numberCell    = regexp.MustCompile(`^([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?) ?([\p{L}°%][\p{L}°%/²³]{0,7})?$`)
+	mistypedDigit = regexp.MustCompile(`\d[OoОоlIЗзeEkKкКM]+$`)
+	spacedDigits  = regexp.MustCompile(`^[-+]?\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?$`)
+	groupedComma  = regexp.MustCompile(`^[-+]?[1-9]\d{0,2},\d{3}(\D|$)`)
+	groupedPoint  = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}\.\d{3}(\D|$)`)
+	bothMarks     = regexp.MustCompile(`^[-+]?\d{1,3}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+$`)
+	ignoredLine   = regexp.MustCompile("^\\s*(#|```|[-|: ]+$)")
+	typography    = strings.NewReplacer("−", "-", "–", "-", "\u202f", " ", "\u2009", " ", "\u200b", "")
 
 	rawHeading       = regexp.MustCompile(`(?i)raw|reading|input|current|(^|[^\p{L}])(ma|ма|ток)($|[^\p{L}])|показани|вход`)
 	referenceHeading = regexp.MustCompile(`(?i)ref|value|эталон|значени|образц`)
@@ -40,7 +41,7 @@ func ParseNumber(text string) (float64, error) {
 	if spacedDigits.MatchString(text) {
 		text = strings.NewReplacer(" ", "", "'", "").Replace(text)
 	}
-	if parts := numberCell.FindStringSubmatch(text); parts != nil {
+	if parts := numberCell.FindStringSubmatch(text); parts != nil && !mistypedDigit.MatchString(text) {
 		if value, err := strconv.ParseFloat(strings.Replace(parts[1], ",", ".", 1), 64); err == nil && allFinite(value) {
 			return value, nil
 		}

@@ -83,6 +83,7 @@ func Flash(ctx context.Context, c *client.Client, m *config.Machine, device stri
 	run := &flasher{loan: loan, dir: filepath.Dir(m.File), log: filepath.Join(folder, device+".log"), timeout: target.timeout}
 	file := filepath.Join(folder, device+".hex")
 	if err = durable.WriteFile(file, image.text, 0o644); err == nil {
+		durable.OwnLike(string(m.DataDir), folder, file)
 		run.command, err = prepare(ctx, c, m, target, file, enter)
 	}
 	if err != nil {

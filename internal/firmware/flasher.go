@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -16,6 +17,7 @@ import (
 
 	"manifold/internal/actor"
 	"manifold/internal/display"
+	"manifold/internal/durable"
 )
 
 // Limits on a flasher's output. What passes the first is dropped, not shown.
@@ -46,6 +48,7 @@ func (f *flasher) run(ctx context.Context, progress func(Progress)) error {
 		return err
 	}
 	defer func() { _ = log.Close() }()
+	durable.OwnLike(filepath.Dir(f.log), f.log)
 	program := exec.Command(f.command[0], f.command[1:]...)
 	program.Dir, program.Stdout, program.Stderr = f.dir, log, log
 	program.ExtraFiles, program.SysProcAttr = []*os.File{f.loan.File}, &syscall.SysProcAttr{Setsid: true}

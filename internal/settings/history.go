@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/google/renameio/v2"
@@ -67,14 +66,11 @@ func historyOf(frame config.Frame) history {
 
 // lock makes the caller the only one who changes the file or its history.
 func (h history) lock() (release func(), err error) {
-	for _, dir := range []string{filepath.Dir(string(h)), string(h)} {
-		if err := durable.MakeDir(dir); err != nil {
-			return nil, err
-		}
-		if uid, gid, ok := ownerOf(filepath.Dir(dir)); ok {
-			_ = os.Chown(dir, uid, gid) // only root can, and only root needs to
-		}
+	if err := durable.MakeDir(string(h)); err != nil {
+		return nil, err
 	}
+	all := filepath.Dir(string(h))
+	durable.OwnLike(filepath.Dir(all), all, string(h))
 	folder, err := os.Open(string(h))
 	if err != nil {
 		return nil, err
@@ -176,7 +172,7 @@ func KeepFound(m *config.Machine) error {
 }
 
 // replaceFile writes a file at once or not at all. An existing one keeps its mode; a new
-// one is private. It gets the owner of model, so that sudo does not lock the gateway out.
+// one is private. It gets the owner of model.
 func replaceFile(path string, data []byte, model string) error {
 	dir := filepath.Dir(path)
 	pending, err := renameio.NewPendingFile(path, renameio.WithTempDir(dir), renameio.WithExistingPermissions())
@@ -184,9 +180,7 @@ func replaceFile(path string, data []byte, model string) error {
 		return err
 	}
 	defer func() { _ = pending.Cleanup() }()
-	if uid, gid, ok := ownerOf(model); ok {
-		_ = pending.Chown(uid, gid) // only root can, and only root needs to
-	}
+	durable.OwnLike(model, pending.Name())
 	if _, err := pending.Write(data); err != nil {
 		return err
 	}
@@ -194,10 +188,4 @@ func replaceFile(path string, data []byte, model string) error {
 		return err
 	}
 	return durable.SyncDir(dir)
-}
-
-func ownerOf(path string) (uid, gid int, ok bool) {
-	var stat syscall.Stat_t
-	err := syscall.Stat(path, &stat)
-	return int(stat.Uid), int(stat.Gid), err == nil
 }

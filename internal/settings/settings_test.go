@@ -98,12 +98,12 @@ func (r *rig) expectFile(want string) {
 
 func TestOnlyTheServiceConcernedRestarts(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig, editor settings.Editor) {
-		result, err := r.set(editor, "throttle.levers.baud", "19200")
+		result, err := r.set(editor, "throttle.spare.port", "spare")
 		if err != nil || fmt.Sprint(result.Restarted) != "[throttle]" || r.starts.Load() != 1 {
 			t.Fatalf("%+v, %v, %d starts of the console", result, err, r.starts.Load())
 		}
-		if baud := servicetest.State(r.Machine, bus.Health, "throttle").Lines[0].Baud; baud != 19200 && servicetest.State(r.Machine, bus.Health, "throttle").Lines[1].Baud != 19200 {
-			t.Errorf("the line runs at %d", baud)
+		if after := servicetest.State(r.Machine, bus.Health, "throttle"); after.Restarts != 0 || len(after.Problems) > 0 {
+			t.Errorf("a change of settings counts as a failure: %v", after)
 		}
 		if latest := r.env.Load().Latest(); config.Digest(latest.Text) != result.Digest {
 			t.Error("the console does not see the new file")
