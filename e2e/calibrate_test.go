@@ -61,7 +61,7 @@ signals:
 		eventually(t, shown, func() bool { return strings.Contains(fmt.Sprint(g.state("rig.state.slavebus."+device)), shown) })
 	}
 	hold("sensors", "ai1", "0", "analog_inputs_ma:[0 ")
-	term := openTerminal(t, g, "calibrate analog pressure --sample 300ms")
+	term := openTerminal(t, g, "calibrate analog pressure --sample 600ms")
 	term.answer("reference 1", "20\n")
 	term.answer("broken loop", "")
 	hold("sensors", "ai1", "5", "analog_inputs_ma:[5 ")
@@ -74,9 +74,9 @@ signals:
 	term.answer("is applied", "")
 
 	hold("tilt", "x", "1.5", "x_deg:1.5")
-	hold("tilt", "y", "-0.25", "y_deg:-0.25")
-	g.prints("calibrate tilt tilt -y --sample 300ms", "is applied")
-	const want = "  pressure: {input: sensors.ai1, unit: bar, range: [-5.5, 410.5]} # boom\n  roll: {input: tilt.x, offset: -1.5}\n  tilt_y: {input: tilt.y, offset: 0.25}\n"
+	hold("tilt", "y", "0.25", "y_deg:0.25")
+	g.prints("calibrate tilt tilt -y --sample 600ms", "is applied")
+	const want = "  pressure: {input: sensors.ai1, unit: bar, range: [-5.5, 410.5]} # boom\n  roll: {input: tilt.x, offset: -1.5}\n  tilt_y: {input: tilt.y, offset: -0.25}\n"
 	if !strings.HasSuffix(g.fileText(), want) {
 		t.Fatal(g.fileText())
 	}
@@ -91,7 +91,7 @@ func TestCalibrateALeverAndItsValve(t *testing.T) {
 	m.refused("calibrate lever levers.left", "armed")
 	m.must("disarm")
 
-	term := openTerminal(t, m.gateway, "calibrate lever levers.left --sample 300ms -y")
+	term := openTerminal(t, m.gateway, "calibrate lever levers.left --sample 600ms -y")
 	for _, step := range []struct {
 		prompt  string
 		percent float64
