@@ -183,6 +183,7 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 		"raw,ref\nn/a,0\n8,100\n20,400\n":     `line 2: "n/a"`,
 		"4;\n8;100\n20;400\n":                 "line 1 lacks",
 		"4;0\n8;1OO0\n":                       "line 2",
+		"4;0\n#DIV/0!;9\n20;400\n":            "line 2",
 		"4;0\n8;1OO\n":                        "line 2",
 		"4;0\n20;1,250\n":                     "thousands",
 		"4,5;0\n20;1.250\n":                   "thousands",

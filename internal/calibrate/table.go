@@ -26,7 +26,9 @@ var (
 	groupedPoint  = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}\.\d{3}(\D|$)`)
 	bothMarks     = regexp.MustCompile(`^[-+]?\d{1,3}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+$`)
 	ignoredLine   = regexp.MustCompile("^\\s*(#|```|[-|: ]+$)")
-	typography    = strings.NewReplacer("−", "-", "–", "-", "\u202f", " ", "\u2009", " ", "\u200b", "")
+	// A spreadsheet's #DIV/0! is a missing value, not a comment.
+	errorCell  = regexp.MustCompile(`^#(#{2,}|[\p{Lu}/0]+[!?]|N/A|Н/Д)$`)
+	typography = strings.NewReplacer("−", "-", "–", "-", "\u202f", " ", "\u2009", " ", "\u200b", "")
 
 	rawHeading       = regexp.MustCompile(`(?i)raw|reading|input|current|(^|[^\p{L}])(ma|ма|ток)($|[^\p{L}])|показани|вход`)
 	referenceHeading = regexp.MustCompile(`(?i)ref|value|эталон|значени|образц`)
@@ -103,7 +105,7 @@ func splitTable(text string) (heading []string, rows []row) {
 	for _, separator := range ";\t| ," {
 		rows = nil
 		for i, line := range strings.Split(text, "\n") {
-			if cells := splitLine(line, separator); len(cells) > 0 && !ignoredLine.MatchString(line) {
+			if cells := splitLine(line, separator); len(cells) > 0 && (!ignoredLine.MatchString(line) || errorCell.MatchString(cells[0])) {
 				rows = append(rows, row{i + 1, cells})
 			}
 		}
