@@ -2,10 +2,8 @@ package config
 
 import (
 	"fmt"
-	"net"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"manifold/internal/suggest"
@@ -32,6 +30,9 @@ type place struct {
 	written bool
 }
 
+// sectionOf returns the first word of a key such as slavebus[0].port.
+func sectionOf(key string) string { return key[:strings.IndexAny(key+".", ".[")] }
+
 func newChecker(path, text string) *Checker {
 	return &Checker{
 		Machine: &Machine{File: path, Text: text, Catalog: wiring.NewCatalog(), sections: map[string]any{}},
@@ -52,6 +53,20 @@ func (c *Checker) Written(field any) bool { return c.places[field].written }
 
 // Line returns the field's line, or its parent's if the file leaves it out.
 func (c *Checker) Line(field any) int { return c.places[field].line }
+
+// KeysUnder lists the keys that the file writes under a path such as
+// "controller.actuators". It lets one section check a name that another defines,
+// without importing that service.
+func (c *Checker) KeysUnder(path string) []string {
+	var keys []string
+	for _, at := range c.places {
+		if key, ok := strings.CutPrefix(at.key, path+"."); ok && at.written && !strings.ContainsAny(key, ".[") {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return slices.Compact(keys)
+}
 
 func (c *Checker) report(at place, format string, args ...any) {
 	if c.abandoned {
@@ -153,39 +168,7 @@ func (c *Checker) Port(field any, written string) string {
 	}
 	if c.Unique(field, "port "+identity, "list the devices of one line under one port") {
 		at := c.places[field]
-		section := at.key[:strings.IndexAny(at.key+".", ".[")]
-		c.Machine.Ports = append(c.Machine.Ports, PortUse{written, port, section, at.line})
+		c.Machine.Ports = append(c.Machine.Ports, PortUse{written, port, sectionOf(at.key), at.line})
 	}
 	return port
-}
-
-// HostPort checks that the field is a HOST:PORT.
-func (c *Checker) HostPort(field *string) bool {
-	ok := isHostPort(*field)
-	if !ok {
-		c.Errorf(field, "%q is not an address; write HOST:PORT, as in \"127.0.0.1:4222\"", clip(*field))
-	}
-	return ok
-}
-
-// Listener checks an address to listen on. Beyond loopback it must be guarded
-// by credentials; cure says how to get them.
-func (c *Checker) Listener(field *string, guarded bool, cure string) {
-	if !c.HostPort(field) {
-		return
-	}
-	if !guarded && !IsLoopback(*field) {
-		c.Errorf(field, "%s is open to other hosts, which is refused without credentials; listen on 127.0.0.1, or %s", *field, cure)
-	}
-	if !strings.HasSuffix(*field, ":0") {
-		c.Unique(field, "address "+*field, "give each listener its own port")
-	}
-}
-
-func isHostPort(address string) bool {
-	_, port, err := net.SplitHostPort(address)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	return err == nil
 }

@@ -74,11 +74,7 @@ func (c *Checker) decodeFile(withSections bool) (keys []string) {
 			frame.pairs = append(frame.pairs, p)
 		case !withSections:
 		case i < 0:
-			all := slices.Clone(known)
-			for _, r := range registry {
-				all = append(all, r.key)
-			}
-			c.unknownKey(p, place{}, all)
+			c.unknownKey(p, place{}, keysOf(fileFields()))
 		default:
 			section := reflect.New(registry[i].of)
 			c.decode(p.value, section.Elem(), "", place{line: p.line, key: p.key})
@@ -152,7 +148,7 @@ func (c *Checker) reject(v reflect.Value, at place, format string, args ...any) 
 func (c *Checker) decodeStruct(n *node, v reflect.Value, at place) {
 	fields := fieldsOf(v.Type())
 	keys := keysOf(fields)
-	short := slices.IndexFunc(fields, func(f field) bool { return f.tag.Get("short") == "true" })
+	short := shortField(fields)
 	misshapen := false
 	if n != nil && (n.kind == scalarNode || n.kind == listNode) {
 		if misshapen = short < 0; misshapen {

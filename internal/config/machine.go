@@ -34,8 +34,8 @@ const (
 	maxProblems  = 100
 )
 
-// FormatVersion is the newest version of the file that this build reads.
-const FormatVersion = 1
+// formatVersion is the newest version of the file that this build reads.
+const formatVersion = 1
 
 // Frame is the part of the file that belongs to no service.
 type Frame struct {
@@ -132,17 +132,39 @@ func Parse(path, text string) (*Machine, error) {
 	keys := c.decodeFile(true)
 	if !c.abandoned {
 		c.checkFrame()
-		for _, key := range keys {
-			if section, ok := c.Machine.sections[key].(interface{ Declare(*Checker) }); ok {
-				section.Declare(c)
-			}
-		}
-		for _, key := range keys {
-			if section, ok := c.Machine.sections[key].(interface{ Check(*Checker) }); ok {
-				section.Check(c)
-			}
+		c.checkSections(keys, keys)
+	}
+	return c.machine()
+}
+
+// ParseSections is Parse for a file that is read away from its gateway or
+// without its secrets. Only the mistakes in the named sections count.
+func ParseSections(path, text string, sections ...string) (*Machine, error) {
+	c := newChecker(path, text)
+	keys := c.decodeFile(true)
+	if c.abandoned {
+		return nil, c.result()
+	}
+	c.checkSections(keys, sections)
+	c.problems = slices.DeleteFunc(c.problems, func(p Problem) bool { return p.Key != "" && !slices.Contains(sections, sectionOf(p.Key)) })
+	return c.machine()
+}
+
+// checkSections has every section declare its devices, and then the chosen ones check themselves.
+func (c *Checker) checkSections(keys, chosen []string) {
+	for _, key := range keys {
+		if section, ok := c.Machine.sections[key].(interface{ Declare(*Checker) }); ok {
+			section.Declare(c)
 		}
 	}
+	for _, key := range keys {
+		if section, ok := c.Machine.sections[key].(interface{ Check(*Checker) }); ok && slices.Contains(chosen, key) {
+			section.Check(c)
+		}
+	}
+}
+
+func (c *Checker) machine() (*Machine, error) {
 	if err := c.result(); err != nil {
 		return nil, err
 	}
@@ -171,11 +193,11 @@ func Defaults[T any]() T {
 
 func (c *Checker) checkFrame() {
 	frame := &c.Machine.Frame
-	if frame.Version > FormatVersion {
+	if frame.Version > formatVersion {
 		// The other complaints would only be about keys that this build does not know yet.
 		c.problems = nil
 		c.Errorf(&frame.Version, "the file has format version %d and this manifold reads up to %d; upgrade manifold",
-			frame.Version, FormatVersion)
+			frame.Version, formatVersion)
 		c.abandoned = true
 	}
 	c.Listener(&frame.Bus.Listen, frame.Bus.Credentials != "",

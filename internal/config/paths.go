@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"slices"
-	"strings"
 )
 
 // PathUse is one file or folder that a section names, or takes by default.
@@ -19,7 +18,7 @@ func (m *Machine) Paths() []PathUse {
 	sections := c.decodeFile(true)
 	var uses []PathUse
 	for field, at := range c.places {
-		section := at.key[:strings.IndexAny(at.key+".", ".[")]
+		section := sectionOf(at.key)
 		if path, ok := field.(*Path); ok && *path != "" && slices.Contains(sections, section) {
 			uses = append(uses, PathUse{at.key, section, string(*path)})
 		}

@@ -63,12 +63,8 @@ func withhold(text string) (*node, map[int]bool) {
 	if root == nil || root.kind != mapNode || len(c.problems) > 0 {
 		return nil, nil
 	}
-	fields := fieldsOf(reflect.TypeFor[Frame]())
-	for _, r := range registry {
-		fields = append(fields, field{key: r.key, of: r.of})
-	}
 	w := withholder{lines: map[int]bool{}, seen: map[visit]bool{}}
-	w.keys(root, fields)
+	w.keys(root, fileFields())
 	return root, w.lines
 }
 
@@ -143,7 +139,7 @@ func (w withholder) value(n *node, t reflect.Type) {
 }
 
 func (w withholder) structure(n *node, fields []field) {
-	short := slices.IndexFunc(fields, func(f field) bool { return f.tag.Get("short") == "true" })
+	short := shortField(fields)
 	switch {
 	case n.kind == mapNode:
 		w.keys(n, fields)
@@ -185,31 +181,4 @@ func (n *node) plain(budget *int) any {
 		return pairs
 	}
 	return nil
-}
-
-// ParseSections is Parse for a file that is read away from its gateway or
-// without its secrets. Only the mistakes in the named sections count.
-func ParseSections(path, text string, sections ...string) (*Machine, error) {
-	c := newChecker(path, text)
-	keys := c.decodeFile(true)
-	if c.abandoned {
-		return nil, c.result()
-	}
-	for _, key := range keys {
-		if section, ok := c.Machine.sections[key].(interface{ Declare(*Checker) }); ok {
-			section.Declare(c)
-		}
-	}
-	for _, key := range keys {
-		if section, ok := c.Machine.sections[key].(interface{ Check(*Checker) }); ok && slices.Contains(sections, key) {
-			section.Check(c)
-		}
-	}
-	c.problems = slices.DeleteFunc(c.problems, func(p Problem) bool {
-		return p.Key != "" && !slices.Contains(sections, p.Key[:strings.IndexAny(p.Key+".", ".[")])
-	})
-	if err := c.result(); err != nil {
-		return nil, err
-	}
-	return c.Machine, nil
 }

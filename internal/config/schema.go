@@ -33,13 +33,8 @@ func (o object) MarshalJSON() ([]byte, error) {
 // decode it. It describes the plain spelling of each value; the loader also
 // takes other letter cases and the like.
 func Schema() ([]byte, error) {
-	fields := fieldsOf(reflect.TypeFor[Frame]())
-	sections := slices.SortedFunc(slices.Values(registry), func(a, b registration) int { return strings.Compare(a.key, b.key) })
-	for _, r := range sections {
-		fields = append(fields, field{key: r.key, of: r.of, tag: reflect.StructTag("doc:" + strconv.Quote(r.doc))})
-	}
 	head := object{{"$schema", "http://json-schema.org/draft-07/schema#"}, {"title", "manifold machine file"}}
-	text, err := json.MarshalIndent(append(head, structSchema(fields)...), "", "  ")
+	text, err := json.MarshalIndent(append(head, structSchema(fileFields())...), "", "  ")
 	return append(text, '\n'), err
 }
 

@@ -2,9 +2,7 @@ package config
 
 import (
 	"fmt"
-	"net"
 	"regexp"
-	"strings"
 )
 
 // Name is a user's name for something. It is safe in a subject, a file name and a page.
@@ -64,58 +62,4 @@ func (n Named[T]) Check(c *Checker) {
 			value.CheckAs(c, &n[i].Name)
 		}
 	}
-}
-
-// Address returns the HOST:PORT to dial.
-func (b Bus) Address() string {
-	if b.Connect != "" {
-		return b.Connect
-	}
-	host, port, err := net.SplitHostPort(b.Listen)
-	if err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
-		return net.JoinHostPort("127.0.0.1", port)
-	}
-	return b.Listen
-}
-
-// IsLoopback reports whether only this host can reach a listener on HOST:PORT.
-func IsLoopback(address string) bool {
-	host, _, err := net.SplitHostPort(address)
-	return err == nil && (host == "localhost" || net.ParseIP(host).IsLoopback())
-}
-
-// Problem is one mistake in a file.
-type Problem struct {
-	File string
-	Line int
-	// Key is the way to the value: slavebus[0].blocks[2].type.
-	Key string
-	// Message says what is wrong, and the cure.
-	Message string
-}
-
-func (p Problem) Error() string {
-	if p.Key == "" {
-		return fmt.Sprintf("%s:%d: %s", p.File, p.Line, p.Message)
-	}
-	return fmt.Sprintf("%s:%d: %s: %s", p.File, p.Line, p.Key, p.Message)
-}
-
-// Problems is every mistake in a file, by line.
-type Problems []Problem
-
-func (p Problems) Error() string {
-	lines := make([]string, len(p))
-	for i, problem := range p {
-		lines[i] = problem.Error()
-	}
-	return strings.Join(lines, "\n")
-}
-
-// clip keeps a quoted value short enough to read.
-func clip(text string) string {
-	if runes := []rune(text); len(runes) > 60 {
-		return string(runes[:60]) + "…"
-	}
-	return text
 }
