@@ -59,13 +59,23 @@ func query[R, T proto.Message](ctx context.Context, c *Client, topic bus.Topic[T
 }
 
 func (c *Client) request(ctx context.Context, row *bus.Row, device string, command proto.Message) (*pb.Reply, error) {
-	if err := checkDevice(row, device); err != nil {
+	e, err := c.seal(ctx, row, device, command)
+	if err != nil {
 		return nil, err
+	}
+	reply, err := c.conn.Request(ctx, e)
+	return reply, c.explain(ctx, row, device, err)
+}
+
+// seal gives a command its identity and its deadline.
+func (c *Client) seal(ctx context.Context, row *bus.Row, device string, command proto.Message) (bus.Envelope, error) {
+	if err := checkDevice(row, device); err != nil {
+		return bus.Envelope{}, err
 	}
 	life := max(row.Life, stopPatience)
 	if !row.Stop || c.role == bus.RoleTap {
 		if err := c.syncClock(ctx); err != nil {
-			return nil, err
+			return bus.Envelope{}, err
 		}
 		life = row.Life
 	}
@@ -74,11 +84,15 @@ func (c *Client) request(ctx context.Context, row *bus.Row, device string, comma
 	}
 	e := c.conn.Seal(row.Subject(c.Machine(), device), command)
 	e.ID, e.Deadline = bus.NewID(), e.Stamp.Add(life)
-	reply, err := c.conn.Request(ctx, e)
+	return e, nil
+}
+
+// explain adds the likely cause to the error of a command that nobody answered.
+func (c *Client) explain(ctx context.Context, row *bus.Row, device string, err error) error {
 	if errors.Is(err, bus.ErrNoService) || errors.Is(err, bus.ErrNoReply) {
-		err = c.explainSilence(ctx, row, device, err)
+		return c.explainSilence(ctx, row, device, err)
 	}
-	return reply, err
+	return err
 }
 
 func checkDevice(row *bus.Row, device string) error {
@@ -132,9 +146,4 @@ func (c *Client) lookup(subject string, kind bus.Kind) (*bus.Row, string, error)
 		}
 	}
 	return nil, "", fmt.Errorf("%q is not a %s subject of machine %s; %s", subject, kind, c.Machine(), suggest.Cure(subject, known))
-}
-
-// Simulate turns a knob of a simulated device.
-func (c *Client) Simulate(ctx context.Context, device, knob, value string) error {
-	return call(ctx, c, bus.SimSet, "", &pb.SimSet{Device: device, Knob: knob, Value: value})
 }

@@ -46,7 +46,7 @@ func (c *Client) StopEngine(ctx context.Context) error {
 // dies, the output drops within 100 ms.
 func (c *Client) HoldOutput(ctx context.Context, output string, value func() float64) error {
 	const renewEvery = 20 * time.Millisecond
-	if err := c.conn.SyncClock(ctx); err != nil {
+	if err := c.syncClock(ctx); err != nil {
 		return err
 	}
 	start := int64(c.conn.Now())

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"fmt"
 	"strings"
 	"time"
 
@@ -41,7 +40,7 @@ func (c *Client) awaitLatches(ctx context.Context, engaged bool) error {
 			case !latch.Engaged && engaged:
 				behind = append(behind, service+" has not confirmed the stop")
 			case !latch.Stored:
-				behind = append(behind, fmt.Sprintf("%s has obeyed but could not store the latch; check data_dir", service))
+				behind = append(behind, service+" has obeyed but could not store the latch; check data_dir")
 			}
 		}
 		if behind == nil {

@@ -39,15 +39,9 @@ func (c *Client) ZeroGyro(ctx context.Context, name string, seconds uint32, prog
 // Ending ctx ends the wait, but not a command that has begun.
 func (c *Client) CommandGyro(ctx context.Context, name string, command *pb.GyroCommand, progress func(percent float64)) (*pb.GyroResult, error) {
 	row := bus.GyroDo.Row
-	if err := checkDevice(row, name); err != nil {
+	e, err := c.seal(ctx, row, name, command)
+	if err != nil {
 		return nil, err
-	}
-	if err := c.syncClock(ctx); err != nil {
-		return nil, err
-	}
-	life := row.Life
-	if deadline, ok := ctx.Deadline(); ok {
-		life = min(life, time.Until(deadline))
 	}
 
 	// The wait lasts only while the states show the command under way.
@@ -69,17 +63,12 @@ func (c *Client) CommandGyro(ctx context.Context, name string, command *pb.GyroC
 		}
 	})
 
-	e := c.conn.Seal(row.Subject(c.Machine(), name), command)
-	e.ID, e.Deadline = bus.NewID(), e.Stamp.Add(life)
 	reply, err := c.conn.RequestLasting(waiting, e, gyroLongestCommand)
 	if errors.Is(err, context.Canceled) {
 		err = context.Cause(waiting)
 	}
-	if errors.Is(err, bus.ErrNoService) || errors.Is(err, bus.ErrNoReply) {
-		err = c.explainSilence(ctx, row, name, err)
-	}
 	if err != nil {
-		return nil, err
+		return nil, c.explain(ctx, row, name, err)
 	}
 	result := &pb.GyroResult{}
 	return result, proto.Unmarshal(reply.GetResult(), result)
