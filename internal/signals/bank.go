@@ -54,7 +54,7 @@ func NewBank(m *config.Machine) *Bank {
 		signal := &defined[i].Value
 		raw, _ := m.Catalog.Input(signal.Input)
 		c := channel{signal, signal.points(), raw.Unit == "", math.Inf(-1), math.Inf(1)}
-		if raw.Unit == loopUnit {
+		if raw.Unit == LoopUnit {
 			c.brokenMA, c.shortMA = signal.loopLimits()
 		}
 		b.index[defined[i].Name] = i

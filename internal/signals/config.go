@@ -22,7 +22,8 @@ const (
 	usualShortMA  = 21
 )
 
-const loopUnit = "mA"
+// LoopUnit is the unit of a current loop that has not been scaled.
+const LoopUnit = "mA"
 
 // Signal is one named input. At most one of Range, Table and Lever scales it.
 type Signal struct {
@@ -111,7 +112,7 @@ func (s *Signal) CheckAs(c *config.Checker, name *string) {
 	if raw.Unit == "" && (s.points() != nil || s.Offset != 0 || s.Filter != 0) {
 		c.Errorf(&s.Input, "%s is on or off, so it takes no scale, offset or filter; remove them", s.Input)
 	}
-	if raw.Unit != loopUnit {
+	if raw.Unit != LoopUnit {
 		if s.BrokenBelowMA != nil || s.ShortAboveMA != nil {
 			c.Errorf(&s.Input, "%s is no current loop; remove broken_below_ma and short_above_ma", s.Input)
 		}

@@ -68,6 +68,11 @@ func InputOf[S proto.Message](name, unit string, read func(S) (float64, bool)) I
 	}}
 }
 
+// OptionalInput declares an input that is a field which may be missing from the state.
+func OptionalInput[S proto.Message](name, unit string, field func(S) *float64) Input {
+	return InputOf(name, unit, func(state S) (float64, bool) { return Optional(field(state)) })
+}
+
 // Optional reads a field that may be missing.
 func Optional(field *float64) (float64, bool) {
 	if field == nil {

@@ -6,20 +6,8 @@ import (
 	"time"
 
 	"manifold/internal/wiring"
+	"manifold/services/controller/loop"
 )
-
-// The two ways of an actuator.
-const (
-	backward = 0
-	forward  = 1
-)
-
-func way(percent float64) int {
-	if percent < 0 {
-		return backward
-	}
-	return forward
-}
 
 type actuator struct {
 	*Actuator
@@ -43,8 +31,8 @@ func (c *Core) addActuators() {
 	for i := range c.cfg.Actuators {
 		name, cfg := c.cfg.Actuators[i].Name, &c.cfg.Actuators[i].Value
 		a := &actuator{Actuator: cfg, name: name, index: i, coils: [2]string{cfg.Reverse, cmp.Or(cfg.Forward, cfg.Output)}}
-		ref, _ := c.machine.Catalog.Output(a.coils[forward])
-		a.block, a.onOff = c.coils[a.coils[forward]], ref.Kind == wiring.Discrete
+		ref, _ := c.machine.Catalog.Output(a.coils[loop.Forward])
+		a.block, a.onOff = c.coils[a.coils[loop.Forward]], ref.Kind == wiring.Discrete
 		c.actuators, c.byName[name] = append(c.actuators, a), a
 	}
 	c.demands = make([]float64, len(c.actuators))
@@ -58,7 +46,7 @@ func (a *actuator) follow(target float64, dt time.Duration) {
 	} else if a.onOff {
 		next = 0
 	}
-	a.state.Ramped = max(-a.limits[backward], min(next, a.limits[forward]))
+	a.state.Ramped = max(-a.limits[loop.Backward], min(next, a.limits[loop.Forward]))
 }
 
 // duty is the value of the one coil that the applied demand switches on.

@@ -97,7 +97,7 @@ func (c *Core) writeBlocks() {
 		loadPercent = max(loadPercent, math.Abs(a.state.Applied))
 		for w, coil := range a.coils {
 			if coil != "" {
-				c.write(a.block, coil, a.duty()*wiring.Level(w == way(a.state.Applied)))
+				c.write(a.block, coil, a.duty()*wiring.Level(w == loop.Way(a.state.Applied)))
 			}
 		}
 	}
@@ -107,7 +107,7 @@ func (c *Core) writeBlocks() {
 	c.writeLeased(c.powered.Outputs)
 	if c.cooling != nil {
 		c.cooled = c.cooling.Step(c.dt, cooling.Input{
-			Mode: c.state.Mode, Armed: c.state.Armed, LoadPercent: loadPercent,
+			Mode: c.state.Mode, LoadPercent: loadPercent,
 			EngineRunning: c.engine == nil || c.powered.Running, Read: c.read,
 		})
 		c.writeLeased(c.cooled.Outputs)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"manifold/internal/config"
+	"manifold/internal/signals"
 	"manifold/internal/wiring"
 	"manifold/services/controller/modes"
 )
@@ -74,7 +75,7 @@ func (c checker) actuator(name *string, a *Actuator) {
 	}
 	switch {
 	case a.Output != "" && a.Forward == "" && a.Reverse == "":
-		c.output(&a.Output)
+		c.Valve(&a.Output)
 	case a.Output == "" && a.Forward != "" && a.Reverse != "":
 		forward, forwardOK := c.output(&a.Forward)
 		reverse, reverseOK := c.output(&a.Reverse)
@@ -126,6 +127,9 @@ func (c checker) modes() {
 	}
 }
 
+// fullLoopMA is the most that a block can report of a current loop.
+const fullLoopMA = 25.5
+
 func (c checker) interlock(lock *Interlock) {
 	c.file.Unique(&lock.Name, "the interlock name "+string(lock.Name), "give each its own")
 	functions := c.cfg.modeNames()
@@ -136,7 +140,11 @@ func (c checker) interlock(lock *Interlock) {
 		c.oneOf(&lock.Block[i], "mode or actuator", functions)
 	}
 	for i := range lock.When {
-		lock.When[i].Check(c)
+		when := &lock.When[i]
+		when.Check(c)
+		if ref, _ := signals.Resolve(c.file.Machine, when.Input); ref.Unit == signals.LoopUnit && when.Above != nil && *when.Above >= fullLoopMA {
+			c.Errorf(&when.Above, "%s reads milliamperes and never gets this high; name it under signals with a range, and use that name", when.Input)
+		}
 	}
 	if len(lock.Block) == 0 || len(lock.When) == 0 {
 		c.Errorf(lock, "the interlock does nothing; give it something to block and a condition")

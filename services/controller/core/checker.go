@@ -41,12 +41,18 @@ func (c checker) input(field *string) (signals.Ref, bool) {
 
 func (c checker) Sensor(field *string) {
 	note(&c.uses.sensors, *field)
-	if ref, ok := c.input(field); ok && ref.Unit == "mA" {
+	if ref, ok := c.input(field); ok && ref.Unit == signals.LoopUnit {
 		c.Errorf(field, "%s reads milliamperes; name it under signals with a range, and use that name", *field)
 	}
 }
 
 func (c checker) Output(field *string) { c.output(field) }
+
+func (c checker) Valve(field *string) {
+	if ref, ok := c.output(field); ok && ref.Safe != 0 {
+		c.Errorf(field, "%s would be on while disarmed and in a stop; remove its safe value from the block", *field)
+	}
+}
 
 func (c checker) output(field *string) (wiring.OutputRef, bool) {
 	note(&c.uses.outputs, *field)

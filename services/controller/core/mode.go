@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"manifold/internal/signals"
+	"manifold/services/controller/loop"
 	"manifold/services/controller/modes"
 )
 
@@ -83,7 +84,7 @@ func (c *Core) planFor(chosen *mode) plan {
 		}
 		p.sensors = append(p.sensors, m.uses.sensors...)
 		for _, name := range m.uses.actuators {
-			outputs = append(outputs, c.byName[name].coils[forward])
+			outputs = append(outputs, c.byName[name].coils[loop.Forward])
 		}
 	}
 	// A stop button on the machine that cannot be read might be pressed.
@@ -179,7 +180,7 @@ func (m *mode) Applied(actuator string) float64 { return m.core.byName[actuator]
 
 func (m *mode) Drive(actuator string, percent float64) {
 	a := m.core.byName[actuator]
-	if math.IsNaN(percent) || a.coils[way(percent)] == "" {
+	if math.IsNaN(percent) || a.coils[loop.Way(percent)] == "" {
 		percent = 0
 	}
 	m.wants[a.index] = max(-100, min(percent, 100))
@@ -187,5 +188,5 @@ func (m *mode) Drive(actuator string, percent float64) {
 
 func (m *mode) Limit(actuator string, reversePercent, forwardPercent float64) {
 	limits := &m.core.byName[actuator].limits
-	limits[backward], limits[forward] = min(limits[backward], reversePercent), min(limits[forward], forwardPercent)
+	limits[loop.Backward], limits[loop.Forward] = min(limits[loop.Backward], reversePercent), min(limits[loop.Forward], forwardPercent)
 }

@@ -35,7 +35,7 @@ func (c *Core) move() {
 	for i, a := range c.actuators {
 		a.follow(a.wanted*scale, c.dt)
 		c.demands[i] = a.state.Ramped
-		c.hindered = c.hindered || a.wanted != 0 && a.limits[way(a.wanted)] == 0
+		c.hindered = c.hindered || a.wanted != 0 && a.limits[loop.Way(a.wanted)] == 0
 	}
 	c.shareFlow()
 }
@@ -105,7 +105,7 @@ func (c *Core) applyBlocks() {
 
 func (c *Core) aboutToMove(name string) float64 {
 	a := c.byName[name]
-	return max(-a.limits[backward], min(a.wanted, a.limits[forward]))
+	return max(-a.limits[loop.Backward], min(a.wanted, a.limits[loop.Forward]))
 }
 
 func (c *Core) applyInterlock(lock *Interlock, demand func(string) float64) bool {
@@ -139,13 +139,13 @@ func (c *Core) bar(function string) (known bool) {
 	if a == nil {
 		return known
 	}
-	for w, other := range [2]string{backward: "forward", forward: "reverse"} {
+	for w, other := range [2]string{loop.Backward: "forward", loop.Forward: "reverse"} {
 		if direction == other {
 			continue
 		}
 		a.limits[w] = 0
 		for _, m := range c.mode.plan.running {
-			if want := m.wants[a.index]; want != 0 && way(want) == w {
+			if want := m.wants[a.index]; want != 0 && loop.Way(want) == w {
 				m.state.Waiting[a.index][w] = true
 				m.state.Stopped = m.state.Stopped || m.status.Together
 			}
@@ -202,7 +202,7 @@ func (m *mode) waits() (found []loop.Reason) {
 		return found
 	}
 	for i, ways := range m.state.Waiting {
-		if ways[backward] || ways[forward] {
+		if ways[loop.Backward] || ways[loop.Forward] {
 			wait(m.core.actuators[i].name)
 		}
 	}

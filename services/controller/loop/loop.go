@@ -2,6 +2,8 @@
 // inputs, name outputs, explain a refusal and check their settings.
 package loop
 
+import "strings"
+
 // Read gives the fresh value of a signal or of a DEVICE.INPUT, or false when
 // it is missing.
 type Read func(input string) (float64, bool)
@@ -12,6 +14,12 @@ type Output struct {
 	Value float64
 }
 
+// IsDiscrete reports whether a block's output takes 0 and 1 rather than a duty.
+func IsDiscrete(output string) bool {
+	_, point, _ := strings.Cut(output, ".")
+	return strings.HasPrefix(point, "do")
+}
+
 // Value is a live figure that a part publishes.
 type Value struct {
 	Name  string
@@ -19,26 +27,16 @@ type Value struct {
 	Unit  string
 }
 
-// Reason says why a function does not move, or why a command was refused.
-type Reason struct {
-	// Function is the mode, actuator or command that is held back.
-	Function string
-	// Code is a stable name for programs, such as "not_neutral".
-	Code string
-	Text string
-	// Input names the reading behind Value.
-	Input        string
-	Value, Limit *float64
-	Unit         string
-	Cure         string
-}
-
 // Checker takes a part's settings for checking. Like config.Checker, it finds
 // the line from a pointer to the decoded field. The controller also learns from
 // these calls which inputs and outputs the part uses.
 type Checker interface {
 	Input(field *string)
+	// Sensor is an input that is compared with settings in bar, °C and the like, so it must be scaled.
+	Sensor(field *string)
 	Output(field *string)
+	// Valve is an output that sets something moving, and so must be off in a stop.
+	Valve(field *string)
 	Actuator(field *string)
 	Mode(field *string)
 	Errorf(field any, format string, args ...any)

@@ -3,6 +3,8 @@ package modes
 import (
 	"math"
 	"time"
+
+	"manifold/services/controller/loop"
 )
 
 const (
@@ -71,7 +73,7 @@ func (b *boom) Step(m Machine, dt time.Duration, status *Status) {
 	for j, joint := range b.joints {
 		if joint != nil {
 			m.Drive(joint.Actuator, demand[j])
-			m.Limit(joint.Actuator, 100*room.hard[j][backward], 100*room.hard[j][forward])
+			m.Limit(joint.Actuator, 100*room.hard[j][loop.Backward], 100*room.hard[j][loop.Forward])
 		}
 	}
 	if s.Overloaded {
@@ -94,8 +96,8 @@ func (b *boom) observe(m Machine, dt time.Duration) {
 			s.Position[j] = measured
 		}
 		applied := m.Applied(joint.Actuator)
-		s.Speed[j] = follow(s.Speed[j], applied/100*b.fullSpeed(m, j, applied), dt, b.cfg.ValveLag)
-		s.Position[j] = follow(s.Position[j]+s.Speed[j]*dt.Seconds(), measured, dt, observeTime)
+		s.Speed[j] = loop.Follow(s.Speed[j], applied/100*b.fullSpeed(m, j, applied), dt, b.cfg.ValveLag)
+		s.Position[j] = loop.Follow(s.Position[j]+s.Speed[j]*dt.Seconds(), measured, dt, observeTime)
 	}
 	s.Seen = true
 }
@@ -133,7 +135,7 @@ func (b *boom) moveJoints(m Machine, dt time.Duration, room *room) (demand joint
 		s.Smoothed[j] = b.smooth(s.Smoothed[j], m.Control(jointAxes[j]), dt)
 		top := b.cfg.TopSpeedPercent
 		percent := math.Abs(s.Smoothed[j]) * top / 100 * b.loadFactor(m, j, s.Smoothed[j])
-		demand[j] = math.Copysign(min(percent, top*room.single[j][way(s.Smoothed[j])]), s.Smoothed[j])
+		demand[j] = math.Copysign(min(percent, top*room.single[j][loop.Way(s.Smoothed[j])]), s.Smoothed[j])
 	}
 	return demand
 }
@@ -143,7 +145,7 @@ func (b *boom) smooth(value, target float64, dt time.Duration) float64 {
 	if value*target <= 0 {
 		value = 0
 	}
-	return follow(value, target, dt, b.cfg.Smoothing)
+	return loop.Follow(value, target, dt, b.cfg.Smoothing)
 }
 
 // tipStick is the tip's wanted velocity, of length 1 at most.
@@ -197,7 +199,7 @@ func (b *boom) moveTip(m Machine, dt time.Duration, stick vector, room *room, st
 			demand[j] = 0
 			continue
 		}
-		scale = min(scale, b.cfg.TopSpeedPercent*room.hard[j][way(demand[j])]/math.Abs(demand[j]))
+		scale = min(scale, b.cfg.TopSpeedPercent*room.hard[j][loop.Way(demand[j])]/math.Abs(demand[j]))
 	}
 	for j := range demand {
 		demand[j] *= scale

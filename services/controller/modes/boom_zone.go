@@ -7,21 +7,11 @@ import (
 )
 
 const (
-	backward = 0
-	forward  = 1
-
 	// overloadRelease is the share of the load limit under which an overload ends.
 	overloadRelease = 0.95
 	// overloadSlowShare is the part of the load limit that is a slow zone.
 	overloadSlowShare = 0.1
 )
-
-func way(sign float64) int {
-	if sign < 0 {
-		return backward
-	}
-	return forward
-}
 
 // room is the share of full speed, 0 to 1, left to each joint each way.
 type room struct {
@@ -52,8 +42,8 @@ func (r *room) tipScale(speeds joints, tipSpeedMS float64) float64 {
 }
 
 func (r *room) bound(j int, sign, share float64) {
-	r.hard[j][way(sign)] = min(r.hard[j][way(sign)], share)
-	r.single[j][way(sign)] = min(r.single[j][way(sign)], share)
+	r.hard[j][loop.Way(sign)] = min(r.hard[j][loop.Way(sign)], share)
+	r.single[j][loop.Way(sign)] = min(r.single[j][loop.Way(sign)], share)
 }
 
 // slowShare falls from 1 at the start of a slow zone to the creep speed, and
@@ -145,7 +135,7 @@ func (b *boom) addWall(r *room, w wall, reason loop.Reason, status *Status) {
 		if math.Abs(approach) < 1e-6 {
 			continue
 		}
-		r.single[j][way(approach)] = min(r.single[j][way(approach)], w.share)
+		r.single[j][loop.Way(approach)] = min(r.single[j][loop.Way(approach)], w.share)
 		if w.share == 0 {
 			r.bound(j, approach, 0)
 			reason.Function = Direction(b.joints[j].Actuator, approach)
@@ -154,8 +144,8 @@ func (b *boom) addWall(r *room, w wall, reason loop.Reason, status *Status) {
 	}
 }
 
-// sectors gives the radius and height allowed at this slew angle, and keeps a
-// boom that is too long or too high from slewing into a sector.
+// sectors gives the radius and height allowed at this slew angle, slows the boom
+// there, and keeps one that is too long or too high from slewing in.
 func (b *boom) sectors(r *room, radius, height measure, coastedDeg float64, status *Status) (maxRadius, maxHeight *float64) {
 	zone, joint, deg := b.cfg.Zone, b.joints[slew], b.state.Position[slew]
 	maxRadius, maxHeight = zone.MaxRadiusM, zone.MaxHeightM
@@ -171,6 +161,10 @@ func (b *boom) sectors(r *room, radius, height measure, coastedDeg float64, stat
 			continue
 		}
 		maxRadius, maxHeight = lesser(maxRadius, sector.MaxRadiusM), lesser(maxHeight, sector.MaxHeightM)
+		for j := range jointCount {
+			r.bound(j, 1, sector.SpeedPercent/100)
+			r.bound(j, -1, sector.SpeedPercent/100)
+		}
 		keepOut := func(x measure, limit *float64) {
 			if limit == nil || x.distance(1, *limit) > zone.MarginM/2 {
 				return

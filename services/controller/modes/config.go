@@ -35,10 +35,9 @@ type Common struct {
 }
 
 // Checker takes a mode's settings, and learns from them what the mode uses.
+// A mode cannot work without any of its sensors.
 type Checker interface {
 	loop.Checker
-	// Sensor is an input that the mode cannot work without.
-	Sensor(field *string)
 	Switch(name string, bindings []string)
 }
 

@@ -57,10 +57,11 @@ type Zone struct {
 
 // Sector is a range of slew with limits of its own.
 type Sector struct {
-	FromDeg    float64  `yaml:"from_deg" required:"true" doc:"Where it starts."`
-	ToDeg      float64  `yaml:"to_deg" required:"true" doc:"Where it ends."`
-	MaxHeightM *float64 `yaml:"max_height_m" doc:"The highest that the tip may go there."`
-	MaxRadiusM *float64 `yaml:"max_radius_m" min:"0" doc:"The furthest that the tip may go there."`
+	FromDeg      float64  `yaml:"from_deg" required:"true" doc:"Where it starts."`
+	ToDeg        float64  `yaml:"to_deg" required:"true" doc:"Where it ends."`
+	MaxHeightM   *float64 `yaml:"max_height_m" doc:"The highest that the tip may go there."`
+	MaxRadiusM   *float64 `yaml:"max_radius_m" min:"0" doc:"The furthest that the tip may go there."`
+	SpeedPercent float64  `yaml:"speed_percent" default:"100" min:"1" max:"100" doc:"The part of its usual speed that each joint keeps there."`
 }
 
 // Waypoint counts from the ground under the slew axis.
@@ -126,8 +127,8 @@ func (c *Boom) checkZone(check Checker) {
 			check.Errorf(sector, "this boom does not slew; add slew, or remove the sectors")
 		case sector.FromDeg >= sector.ToDeg:
 			check.Errorf(sector, "the sector is empty; put from_deg under to_deg")
-		case sector.MaxHeightM == nil && sector.MaxRadiusM == nil:
-			check.Errorf(sector, "the sector limits nothing; add max_height_m or max_radius_m")
+		case sector.MaxHeightM == nil && sector.MaxRadiusM == nil && sector.SpeedPercent == 100:
+			check.Errorf(sector, "the sector limits nothing; add max_height_m, max_radius_m or speed_percent")
 		}
 	}
 }

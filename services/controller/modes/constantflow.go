@@ -32,15 +32,15 @@ func (c *constantFlow) State() any { return &c.state }
 func (c *constantFlow) Step(m Machine, dt time.Duration, status *Status) {
 	cfg, s := c.cfg, &c.state
 	flow := math.Abs(sensor(m, cfg.Flow))
-	status.show("flow", flow, "l/min")
-	status.show("target", cfg.TargetLPM, "l/min")
+	status.show("flow", flow, "L/min")
+	status.show("target", cfg.TargetLPM, "L/min")
 	run := m.Control(axisRun)
 	if !m.Held(axisRun) || run == 0 {
 		*s, status.Phase = flowState{}, "idle"
 		return
 	}
 
-	s.ExpectedLPM = follow(s.ExpectedLPM, cfg.TargetLPM, dt, cfg.Response/2)
+	s.ExpectedLPM = loop.Follow(s.ExpectedLPM, cfg.TargetLPM, dt, cfg.Response/2)
 	bandLPM := cfg.TargetLPM * cfg.TolerancePercent / 100
 	errorLPM := s.ExpectedLPM - flow
 	errorPercent := 100 * errorLPM / cfg.FullFlowLPM
@@ -64,7 +64,7 @@ func (c *constantFlow) Step(m Machine, dt time.Duration, status *Status) {
 	if s.OutsideFor > flowPatience {
 		status.explain(loop.Reason{
 			Function: cfg.Actuator, Code: "flow_off_target", Text: "the flow does not reach its target",
-			Input: cfg.Flow, Value: new(flow), Limit: new(cfg.TargetLPM), Unit: "l/min",
+			Input: cfg.Flow, Value: new(flow), Limit: new(cfg.TargetLPM), Unit: "L/min",
 			Cure: "lighten the load, stop other consumers, or lower target_lpm",
 		})
 	}

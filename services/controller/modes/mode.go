@@ -78,11 +78,3 @@ func Direction(actuator string, sign float64) string {
 }
 
 func clamp(value, low, high float64) float64 { return max(low, min(value, high)) }
-
-// follow moves a first-order lag with time constant tau towards target.
-func follow(value, target float64, dt, tau time.Duration) float64 {
-	if tau <= 0 {
-		return target
-	}
-	return value + (target-value)*dt.Seconds()/(tau+dt).Seconds()
-}

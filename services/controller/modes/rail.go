@@ -8,7 +8,6 @@ import (
 )
 
 const (
-	splitRatio    = "ratio"
 	splitPriority = "priority"
 
 	// maxSyncTrim keeps a spinning wheel from starving the other circuits.

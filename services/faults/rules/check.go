@@ -66,7 +66,7 @@ func (c *Core) look(ch *check, dt time.Duration) finding {
 	}
 	switch {
 	case ch.loop && (r.Status == signals.Broken || r.Status == signals.Short):
-		return finding{true, true, r.Raw, math.NaN(), loopUnit}
+		return finding{true, true, r.Raw, math.NaN(), signals.LoopUnit}
 	case ch.test == nearingLimit:
 		return ch.foresee(r, dt, f)
 	case r.Status != signals.OK:

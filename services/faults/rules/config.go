@@ -34,7 +34,7 @@ type Rule struct {
 	Area         string   `yaml:"area" enum:"communication,power,hydraulics,drive,mechanics,equipment,gateway" doc:"The area whose health it lowers."`
 	Reaction     string   `yaml:"reaction" enum:"warn,slow,block,stop,stop_engine" doc:"What the controller does while it is raised."`
 	SpeedPercent *float64 `yaml:"speed_percent" min:"1" max:"99" doc:"With slow, what every motion is scaled to."`
-	Blocks       []string `yaml:"blocks" doc:"With block, the modes and actuators that must not move; lift+ or lift- is one direction."`
+	Blocks       []string `yaml:"blocks" doc:"With block, the modes and actuators that must not move; lift.forward or lift.reverse, lift+ or lift- for short, is one direction."`
 
 	Horizon   *time.Duration `yaml:"horizon" min:"1s" max:"24h" doc:"For an early warning: raise it when the limit is nearer than this at the present rate."`
 	Window    *time.Duration `yaml:"window" min:"9s" max:"1h" doc:"For an early warning: the shortest time over which a rate is measured."`

@@ -93,7 +93,7 @@ func (c ruleChecker) condition(cond *Condition) {
 			c.Errorf(field, "%s is no signal on a 4-20 mA loop, so its failure cannot be seen; name one from signals, or add above and below", *field)
 		case !preset:
 			c.Errorf(field, "%s has no usual limit; add above or below", c.bit)
-		case ref.Unit == loopUnit:
+		case ref.Unit == signals.LoopUnit:
 			c.Errorf(field, "%s is in mA and the usual limits of %s are not; scale it under signals and name that", *field, c.bit)
 		}
 	}
@@ -150,13 +150,13 @@ func (c ruleChecker) reaction() {
 	}
 	modes, actuators := c.KeysUnder("controller.modes"), c.KeysUnder("controller.actuators")
 	if len(r.Blocks) == 0 && r.Enabled && (len(c.policy.blocks) == 0 || (c.Machine.Has("controller") && !slices.Contains(modes, c.policy.blocks[0]))) {
-		c.Errorf(&r.Blocks, "say what %s blocks, as in blocks: [lift+, reach+], or choose another reaction", c.bit)
+		c.Errorf(&r.Blocks, "say what %s blocks, as in blocks: [lift.forward, reach.forward], or choose another reaction", c.bit)
+	}
+	known := slices.Concat(modes, actuators)
+	for _, actuator := range actuators {
+		known = append(known, actuator+"+", actuator+"-", actuator+".forward", actuator+".reverse")
 	}
 	for i, name := range r.Blocks {
-		known := slices.Concat(modes, actuators)
-		for _, actuator := range actuators {
-			known = append(known, actuator+"+", actuator+"-")
-		}
 		if c.Machine.Has("controller") && (!slices.Contains(known, name) || (strings.HasSuffix(name, "-") && slices.Contains(actuators, name))) {
 			c.Errorf(&r.Blocks[i], "the controller has no mode or actuator %.60q; %s", name, suggest.Cure(name, known))
 		}

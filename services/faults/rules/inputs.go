@@ -12,8 +12,7 @@ import (
 )
 
 const (
-	loopUnit = "mA"
-	online   = "online"
+	online = "online"
 	// Under this a phase voltage is no mains supply.
 	leastMainsV = 50
 )
@@ -93,7 +92,7 @@ func newInputs(m *config.Machine) *inputs {
 		}
 	}
 	for _, name := range signals.Of(m).Names() {
-		if raw, _ := m.Catalog.Input(signals.Of(m).Get(name).Input); raw.Unit == loopUnit {
+		if raw, _ := m.Catalog.Input(signals.Of(m).Get(name).Input); raw.Unit == signals.LoopUnit {
 			in.loops = append(in.loops, name)
 		}
 	}

@@ -388,10 +388,11 @@ func TestMistakesInRules(t *testing.T) {
 		"FAIL_USER1: {input: keys.di1, blocks: [lift]}":                  "add reaction: block",
 		"FAIL_USER1: {input: keys.di1, reaction: block}":                 "say what",
 		"FAIL_USER1: {input: keys.di1, reaction: block, blocks: lifft+}": `did you mean "lift+"`,
-		"FAIL_ARROW_OVERLOAD: {input: bar, above: 100}":                  "say what",
-		"FAIL_USER1: {input: bar, above: 100, horizon: 1m}":              "needs both",
-		"FAIL_RIZ: {horizon: 1m}":                                        "no early warning",
-		"WARN_OIL_HEATING: keys.di1":                                     "has no trend",
+		"FAIL_USER1: {input: keys.di1, reaction: block, blocks: [lift.reverse, lift.forwrad]}": `did you mean "lift.forward"`,
+		"FAIL_ARROW_OVERLOAD: {input: bar, above: 100}":                                        "say what",
+		"FAIL_USER1: {input: bar, above: 100, horizon: 1m}":                                    "needs both",
+		"FAIL_RIZ: {horizon: 1m}":                                                              "no early warning",
+		"WARN_OIL_HEATING: keys.di1":                                                           "has no trend",
 	} {
 		if _, err := load(rule); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s: %v", rule, err)
