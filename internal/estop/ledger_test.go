@@ -89,3 +89,16 @@ func TestWhatIsOnTheDisk(t *testing.T) {
 		t.Error("a later format freed the latch")
 	}
 }
+
+func TestAFolderThatCannotBeListedCountsAsAStop(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "estop")
+	if l := (store{dir, "rig", "gate"}).load(); l.engaged() {
+		t.Error("a machine that never ran starts stopped")
+	}
+	if err := os.Symlink(dir, dir); err != nil { // fails like a bad disk does, even for root
+		t.Fatal(err)
+	}
+	if l := (store{dir, "rig", "gate"}).load(); !l.engaged() {
+		t.Error("an unreadable folder freed the latch")
+	}
+}

@@ -2,9 +2,7 @@ package estop
 
 import (
 	"crypto/sha256"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -30,7 +28,7 @@ func (s store) ownFile() string { return s.machine + "." + s.service + ".json" }
 func (s store) load() ledger {
 	entries, err := os.ReadDir(s.dir)
 	var l ledger
-	if errors.Is(err, fs.ErrPermission) {
+	if err != nil && !durable.Absent(err) {
 		l.engage(unreadable(s.dir, "", err), 0)
 	}
 	var copies []*pb.StopLatch

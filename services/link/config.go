@@ -9,6 +9,7 @@ import (
 
 	"manifold/internal/config"
 	"manifold/internal/line"
+	"manifold/internal/signals"
 	"manifold/internal/wiring"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/link/channel"
@@ -46,9 +47,9 @@ type MachineConfig struct {
 // StationConfig is a station's end.
 type StationConfig struct {
 	Name       config.Name          `yaml:"name" required:"true" doc:"This station's name in the machine's file."`
-	Axes       config.Named[string] `yaml:"axes" doc:"For each of the machine's axes, the input here that works it: left: levers.left."`
+	Axes       config.Named[string] `yaml:"axes" doc:"For each of the machine's axes, the signal or input here that works it: left: levers.left."`
 	Buttons    config.Named[string] `yaml:"buttons" doc:"For each of the machine's buttons, the input here that works it."`
-	StopButton string               `yaml:"stop_button" doc:"An input that engages the machine's emergency stop while it reads 1."`
+	StopButton string               `yaml:"stop_button" doc:"An input that engages the machine's emergency stop while it reads 1. While it cannot be read, the station does not drive."`
 }
 
 // Channel is one way between the ends. It has one of Serial, UDP, TCP and MQTT.
@@ -234,18 +235,20 @@ func (c *Config) Check(check *config.Checker) {
 			check.Errorf(s, "a station shows the machine's %s and cannot have its own; remove the %s section", section, section)
 		}
 	}
-	input := func(field *string, unit, otherwise string) {
-		if ref, ok := check.Input(field); ok && ref.Unit != unit {
-			check.Errorf(field, "%s %s", *field, otherwise)
+	button := func(field *string) {
+		if ref, ok := signals.CheckInput(check, field); ok && !ref.Discrete {
+			check.Errorf(field, "%s is not on or off; name a button or switch", *field)
 		}
 	}
 	for i := range s.Axes {
-		input(&s.Axes[i].Value, "%", "is not in percent; name a lever or a joystick's axis")
+		if ref, ok := signals.CheckInput(check, &s.Axes[i].Value); ok && ref.Unit != "%" {
+			check.Errorf(&s.Axes[i].Value, "%s is not in percent; name a lever or a joystick's axis", s.Axes[i].Value)
+		}
 	}
 	for i := range s.Buttons {
-		input(&s.Buttons[i].Value, "", "is not on or off; name a button or switch")
+		button(&s.Buttons[i].Value)
 	}
 	if s.StopButton != "" {
-		input(&s.StopButton, "", "is not on or off; name a button or switch")
+		button(&s.StopButton)
 	}
 }

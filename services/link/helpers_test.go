@@ -73,7 +73,9 @@ type site struct {
 	media            map[string]*linksim.Radio
 }
 
-func runSite(t *testing.T, test func(t *testing.T, s *site)) {
+func runSite(t *testing.T, test func(t *testing.T, s *site)) { runSiteWith(t, stationFile, test) }
+
+func runSiteWith(t *testing.T, stationText string, test func(t *testing.T, s *site)) {
 	synctest.Test(t, func(t *testing.T) {
 		secrets := t.TempDir()
 		must(t, os.WriteFile(filepath.Join(secrets, "cab.key"), secure.NewKey().File(), 0o600))
@@ -92,7 +94,7 @@ func runSite(t *testing.T, test func(t *testing.T, s *site)) {
 		simulators := []simkit.Simulator{slavesim.Simulator, throttlesim.Simulator}
 		s.machine = servicetest.Start(t, servicetest.Setup{File: fmt.Sprintf(machineFile, secrets), Simulators: simulators,
 			Services: []actor.Service{slavebus.Service, throttle.Service, faults.Service, controller.Service, linkOn(machinePorts)}})
-		s.station = servicetest.Start(t, servicetest.Setup{File: fmt.Sprintf(stationFile, secrets), Simulators: simulators,
+		s.station = servicetest.Start(t, servicetest.Setup{File: fmt.Sprintf(stationText, secrets), Simulators: simulators,
 			Services: []actor.Service{slavebus.Service, throttle.Service, linkOn(stationPorts)}})
 		time.Sleep(2 * time.Second)
 		test(t, s)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"manifold/internal/bus"
 	"manifold/internal/config"
 	"manifold/internal/mono"
+	"manifold/internal/signals"
 	"manifold/internal/wiring"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/link/dispatch"
@@ -23,13 +25,15 @@ type station struct {
 	mirror   *mirror
 	stopper  *stopper
 	readings *wiring.Readings
-	sources  map[string]bool // the devices whose inputs are sent
+	signals  *signals.Bank
+	sources  map[string]bool // the devices of the controls and of the stop button
 	// inputProblem says why the controls are not sent.
 	inputProblem string
 }
 
 func newStation(e *end) *station {
-	s := &station{end: e, mirror: newMirror(e), readings: wiring.NewReadings(e.env.Machine.Catalog), sources: map[string]bool{}}
+	s := &station{end: e, mirror: newMirror(e), readings: wiring.NewReadings(e.env.Machine.Catalog),
+		signals: signals.NewBank(e.env.Machine), sources: map[string]bool{}}
 	s.stopper = newStopper(e)
 	serveTransfers(e)
 	for _, row := range bus.Table() {
@@ -38,14 +42,13 @@ func newStation(e *end) *station {
 		}
 	}
 	c := e.config.Station
-	for _, controls := range []config.Named[string]{c.Axes, c.Buttons} {
-		for _, control := range controls {
-			device, _, _ := strings.Cut(control.Value, ".")
-			s.sources[device] = true
+	for _, control := range slices.Concat(c.Axes, c.Buttons, config.Named[string]{{Value: c.StopButton}}) {
+		if ref, ok := signals.Resolve(e.env.Machine, control.Value); ok {
+			s.sources[ref.Device.Name] = true
 		}
 	}
 	for _, d := range e.env.Machine.Catalog.Devices {
-		if s.sources[d.Name] || strings.HasPrefix(c.StopButton, d.Name+".") {
+		if s.sources[d.Name] {
 			e.inbox.SubscribeDevice(d.Service, d.Name, func(m bus.Msg[proto.Message]) {
 				if m.Sender() != serviceName { // nothing of the machine's may come back to it as a control
 					s.readings.Update(m.Device, m.Data, m.Stamp)
@@ -60,21 +63,29 @@ func newStation(e *end) *station {
 // readControls gives the endpoint the controls, good for as long as their oldest reading is.
 func (s *station) readControls() {
 	c, at := s.config.Station, mono.Now()
-	if level, ok := s.readings.Value(c.StopButton, at); ok && level != 0 && !s.stopper.holds() {
+	s.signals.Update(at, func(wire string) (float64, bool) { return s.readings.Value(wire, at) })
+	if level, ok := s.signals.Value(c.StopButton); ok && level != 0 && !s.stopper.holds() {
 		s.stopper.engage()
 	}
-	if len(s.sources) == 0 {
+	if s.layout.bytes() == 0 {
 		return
 	}
 	s.inputProblem = ""
-	read := func(controls config.Named[string]) func(string) (float64, bool) {
-		return func(name string) (float64, bool) {
-			input := *controls.Get(name)
-			value, ok := s.readings.Value(input, at)
-			if !ok || math.Abs(value) > 100 {
-				s.inputProblem = fmt.Sprintf("%s has no valid reading, so no controls are sent; `manifold status` says why", input)
-			}
-			return value, ok
+	read := func(input string) (float64, bool) {
+		value, ok := s.signals.Value(input)
+		if !ok || math.Abs(value) > 100 {
+			s.inputProblem = fmt.Sprintf("%s has no valid reading, so no controls are sent; `manifold status` says why", input)
+		}
+		return value, ok
+	}
+	among := func(controls config.Named[string]) func(string) (float64, bool) {
+		return func(name string) (float64, bool) { return read(*controls.Get(name)) }
+	}
+	data := s.layout.encode(among(c.Axes), among(c.Buttons))
+	if c.StopButton != "" {
+		// Nobody may drive with a stop button that would do nothing.
+		if _, ok := read(c.StopButton); !ok {
+			data = nil
 		}
 	}
 	validUntil := mono.Time(math.MaxInt64)
@@ -82,7 +93,7 @@ func (s *station) readControls() {
 		_, stamp := s.readings.Last(name)
 		validUntil = min(validUntil, stamp.Add(s.env.Machine.Catalog.Device(name).StaleAfter))
 	}
-	s.SetControls(time.Duration(at), s.layout.encode(read(c.Axes), read(c.Buttons)), time.Duration(validUntil))
+	s.SetControls(time.Duration(at), data, time.Duration(validUntil))
 	s.hurry()
 }
 

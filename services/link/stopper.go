@@ -51,7 +51,7 @@ type stopWaiter struct {
 func newStopper(e *end) *stopper {
 	s := &stopper{link: e, store: make(chan bool, 1)}
 	path := filepath.Join(e.dir(), "stop-pending")
-	if _, err := os.Lstat(path); err == nil || errors.Is(err, fs.ErrPermission) {
+	if _, err := os.Lstat(path); !durable.Absent(err) {
 		s.pending = true
 		e.Stop()
 	}
