@@ -3,6 +3,8 @@
 package e2e
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -19,10 +21,15 @@ import (
 
 	"manifold/client"
 	"manifold/internal/bus"
+	"manifold/internal/config"
+	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
 )
 
-const recoveryLimit = 5 * time.Second
+const (
+	recoveryLimit   = 5 * time.Second
+	consolePassword = "a long enough password"
+)
 
 // stopsWithin says how long the valves may stay open after each container's death. Any other must not disturb them.
 var stopsWithin = map[string]time.Duration{
@@ -37,17 +44,24 @@ type composedMachine struct {
 	valves   *valveTap
 	client   *client.Client
 	metrics  string
+	console  string
 }
 
 func newComposedMachine(t *testing.T) *composedMachine {
-	simulator, metrics := freeAddress(t), freeAddress(t)
+	simulator, metrics, console := freeAddress(t), freeAddress(t), freeAddress(t)
 	valves := newValveTap(t, simulator)
 	text := strings.Replace(readFile(t, "../machines/roin-200.yaml"), "./ports/outputs", "tcp://"+valves.address, 1)
 	text = regexp.MustCompile(`\./ports/\w+`).ReplaceAllStringFunc(text, func(string) string { return "tcp://" + freeAddress(t) })
-	text = regexp.MustCompile(`(?m)^(metrics|recorder):.*\n( .*\n)*`).ReplaceAllString(text, "")
-	text += fmt.Sprintf("\nbus: {listen: %q}\nmetrics: {listen: %q}\nrecorder: {}\n", freeAddress(t), metrics)
+	hash := program(t, "", "sh", "-c", `echo "$1" | "$0" password`, binary, consolePassword)
+	text = strings.Replace(text, "\nconsole:\n",
+		fmt.Sprintf("\nconsole:\n  listen: %q\n  users: [{name: ann, role: configure, password_hash: %q}]\n", console, hash), 1)
+	text = regexp.MustCompile(`(?m)^(metrics|link):.*\n( .*\n)*`).ReplaceAllString(text, "")
+	text += fmt.Sprintf("\nbus: {listen: %q}\nmetrics: {listen: %q}\nlink: {machine: {stations: [cab]}, channels: [{name: wire, tcp: %q}]}\n",
+		freeAddress(t), metrics, freeAddress(t))
 
-	m := &composedMachine{stack: newStack(t, text), valves: valves, metrics: "http://" + metrics}
+	m := &composedMachine{stack: newStack(t, text), valves: valves, metrics: "http://" + metrics, console: "http://" + console + "/api/v1/"}
+	m.must("link", "pair")
+	m.must("init", m.dir)
 	writeFile(t, filepath.Join(m.dir, "config", "sim.yaml"), strings.Replace(readFile(t, m.file), valves.address, simulator, 1))
 	m.buildImage()
 	m.services = m.up()
@@ -169,6 +183,7 @@ func TestOutsideComposeSurvivesTheDeathOfEachContainer(t *testing.T) {
 		checkConfinement(t, service, pids[service])
 	}
 	m.useEveryRight()
+	m.useTheConsole()
 
 	for _, service := range m.services {
 		// docker kill would count as a stop that somebody asked for, and leave the restart policy untested.
@@ -207,6 +222,9 @@ func checkConfinement(t *testing.T, service string, pid int) {
 	if seen := bus.RolesIn(proc + "/root/manifold/credentials"); service != "broker" && !slices.Equal(seen, []string{service}) {
 		t.Error(service, "sees the secrets of", seen)
 	}
+	if _, err := os.Stat(proc + "/root/manifold/private/link/link-keys/cab.key"); (err == nil) != (service == "link") {
+		t.Error(service, "and the link's key:", err)
+	}
 	for _, kind := range []string{"net", "time"} {
 		own, _ := os.Readlink("/proc/self/ns/" + kind)
 		offsets, _ := os.ReadFile(proc + "/timens_offsets")
@@ -231,6 +249,37 @@ func (m *composedMachine) useEveryRight() {
 	eventually(m.t, "the remote's stop button to reach the gate", func() bool { return m.state("state.estop.gate")["engaged"] == true })
 	m.set("pdu", "estop", "0")
 	eventually(m.t, "the reset", func() bool { m.try("reset"); return !m.controller().EmergencyStop })
+}
+
+func (m *composedMachine) post(path, token string, request, answer any) (status int, body string) {
+	text, _ := json.Marshal(request)
+	r, _ := http.NewRequest(http.MethodPost, m.console+path, bytes.NewReader(text))
+	r.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + token}}
+	response, err := http.DefaultClient.Do(r)
+	if err != nil {
+		m.t.Fatal(err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	text, _ = io.ReadAll(response.Body)
+	_ = json.Unmarshal(text, answer)
+	return response.StatusCode, string(text)
+}
+
+// useTheConsole changes a setting, which one container writes and another must then read.
+func (m *composedMachine) useTheConsole() {
+	old := readFile(m.t, m.file)
+	change := map[string]any{"base": config.Digest(old), "text": strings.Replace(old, "{name: dish,", "{name: dish, retries: 3,", 1)}
+	var session struct{ Token string }
+	wrong, _ := m.post("login", "", map[string]string{"name": "ann", "password": "not the password"}, nil)
+	if missing, _ := m.post("settings/apply", "", change, nil); wrong != http.StatusUnauthorized || missing != http.StatusUnauthorized {
+		m.t.Fatal("the console answered", wrong, "and", missing)
+	}
+	m.post("login", "", map[string]string{"name": "ann", "password": consolePassword}, &session)
+	var result struct{ Restarted []string }
+	change["clock_ms"] = time.Duration(mono.Now()).Milliseconds()
+	if _, body := m.post("settings/apply", session.Token, change, &result); !slices.Contains(result.Restarted, "antenna") {
+		m.t.Fatal(body)
+	}
 }
 
 // A pty stands in for the adapter, since a test machine has no USB. It too appears

@@ -102,7 +102,7 @@ func containerFor(m *config.Machine, dir, name string) container {
 		}
 	}
 	// Even where they are simulated now, so that naming a real adapter needs no new compose file.
-	c.Serial = c.CAN
+	c.Serial = c.CAN || (name == "console" && m.Has("firmware"))
 	for _, use := range m.Ports {
 		if use.Section == name {
 			c.Serial = true
