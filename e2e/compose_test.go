@@ -278,7 +278,7 @@ func (m *composedMachine) useTheConsole() {
 	var result struct{ Restarted []string }
 	change["clock_ms"] = time.Duration(mono.Now()).Milliseconds()
 	if _, body := m.post("settings/apply", session.Token, change, &result); !slices.Contains(result.Restarted, "antenna") {
-		m.t.Fatal(body)
+		m.t.Error(body)
 	}
 }
 
