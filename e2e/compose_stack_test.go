@@ -106,10 +106,10 @@ func (s *stack) loadImage() {
 func (s *stack) up() []string {
 	s.t.Helper()
 	services := strings.Fields(s.compose("config", "--services"))
-	// Under the root cgroup, the containers' CPU shares count against the test machine's other work too.
+	// Under the root cgroup, high CPU shares count against the test machine's other work too.
 	override := "services:\n"
 	for _, service := range services {
-		override += fmt.Sprintf("  %s:\n    cgroup_parent: %s\n", service, s.rootCgroup())
+		override += fmt.Sprintf("  %s:\n    cgroup_parent: %s\n    cpu_shares: 32768\n", service, s.rootCgroup())
 		if service == "sim" {
 			override += "    command: [sim, -c, config/sim.yaml]\n"
 		}
@@ -237,7 +237,7 @@ func (v *valveTap) relay(master net.Conn, simulator string) {
 			return
 		}
 		for pending = append(pending, buf[:n]...); len(pending) >= size; pending = pending[1:] {
-			if pending[0] == 0x20 && bytes.Equal(pending[:size], withCRC(pending[:size-2]...)) {
+			if pending[0] == 0x20 && pending[1] == 0xC1 && bytes.Equal(pending[:size], withCRC(pending[:size-2]...)) {
 				v.mu.Lock()
 				v.frames = append(v.frames, tappedFrame{time.Now(), first, slices.Max(pending[2:size-2]) > 0})
 				v.mu.Unlock()

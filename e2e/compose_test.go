@@ -5,6 +5,7 @@ package e2e
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -28,6 +29,7 @@ import (
 
 const (
 	recoveryLimit   = 5 * time.Second
+	runningRPM      = 600
 	consolePassword = "a long enough password"
 )
 
@@ -52,6 +54,8 @@ func newComposedMachine(t *testing.T) *composedMachine {
 	valves := newValveTap(t, simulator)
 	text := strings.Replace(readFile(t, "../machines/roin-200.yaml"), "./ports/outputs", "tcp://"+valves.address, 1)
 	text = regexp.MustCompile(`\./ports/\w+`).ReplaceAllStringFunc(text, func(string) string { return "tcp://" + freeAddress(t) })
+	// The simulator answers through a relay, on a busy machine.
+	text = strings.ReplaceAll(text, "    poll_every:", "    timeout: 80ms\n    poll_every:")
 	hash := program(t, "", "sh", "-c", `echo "$1" | "$0" password`, binary, consolePassword)
 	text = strings.Replace(text, "\nconsole:\n",
 		fmt.Sprintf("\nconsole:\n  listen: %q\n  users: [{name: ann, role: configure, password_hash: %q}]\n", console, hash), 1)
@@ -111,11 +115,21 @@ func (m *composedMachine) drive() {
 	m.t.Helper()
 	if !m.controller().Armed {
 		m.set("levers", "left", "0")
-		m.insistOn(func() error { return m.client.Arm(m.t.Context()) })
+		m.insistOn(func() error {
+			if block, err := m.client.Block(m.t.Context(), "engine"); block.GetEngine().GetSpeedRpm() < runningRPM {
+				return errors.Join(errors.New("the engine does not run"), err, m.client.StartEngine(m.t.Context()))
+			}
+			return m.client.Arm(m.t.Context())
+		})
 	}
 	m.set("levers", "left", "50")
 	began := time.Now()
-	eventually(m.t, "open valves", func() bool { return slices.ContainsFunc(m.valves.since(began), moving) })
+	m.insistOn(func() error {
+		if frames := m.valves.since(began); !slices.ContainsFunc(frames, moving) {
+			return fmt.Errorf("none of %d frames opens a valve: %v", len(frames), m.controller().Reasons)
+		}
+		return nil
+	})
 }
 
 // upset does something to one container of the moving machine, and checks the valves, the others and the recovery.
