@@ -55,6 +55,17 @@ services:
       - {type: bind, source: "./data", target: "/manifold/data"}
       - {type: bind, source: "./credentials", target: "/manifold/credentials", read_only: true}
 
+  console:
+    <<: *service
+    command: [run, --log-json, console]
+    healthcheck: {<<: *health, test: [CMD, manifold, health, console]}
+    mem_limit: 256m
+    environment: {GOMEMLIMIT: 160MiB}
+    volumes:
+      - {type: bind, source: "./config", target: "/manifold/config"}
+      - {type: bind, source: "./data", target: "/manifold/data"}
+      - {type: bind, source: "./credentials/console.secret", target: "/manifold/credentials/console.secret", read_only: true}
+
   controller:
     <<: *service
     command: [run, --log-json, controller]

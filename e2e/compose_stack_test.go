@@ -109,7 +109,7 @@ func (s *stack) up() []string {
 	// Under the root cgroup, high CPU shares count against the test machine's other work too.
 	override := "services:\n"
 	for _, service := range services {
-		override += fmt.Sprintf("  %s:\n    cgroup_parent: %s\n    cpu_shares: 32768\n", service, s.rootCgroup())
+		override += fmt.Sprintf("  %s:\n    cgroup_parent: %s\n    cpu_shares: 8192\n", service, s.rootCgroup())
 		if service == "sim" {
 			override += "    command: [sim, -c, config/sim.yaml]\n"
 		}
@@ -121,6 +121,7 @@ func (s *stack) up() []string {
 	for _, service := range services {
 		s.awaitHealthy(service, began)
 	}
+	s.t.Logf("%d containers were healthy after %.0f s", len(services), time.Since(began).Seconds())
 	return services
 }
 

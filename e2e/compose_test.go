@@ -146,7 +146,9 @@ func (m *composedMachine) upset(service string, do func()) {
 		}
 	}
 	m.insistOn(func() error {
-		if body, status := m.get("/readyz"); status != http.StatusOK {
+		// No station calls the link here, and that is to be the only problem.
+		body, status := m.get("/healthz")
+		if status != http.StatusOK || strings.Count(body, `"problems":["`) > strings.Count(body, `"problems":["no station`) {
 			recovered = time.Now()
 			return fmt.Errorf("after %s: %s", service, body)
 		}
