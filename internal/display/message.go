@@ -134,6 +134,9 @@ func value(f protoreflect.FieldDescriptor, v protoreflect.Value) string {
 	return v.String()
 }
 
+// EnumName is Enum for a value of a generated type.
+func EnumName(value protoreflect.Enum) string { return Enum(value.Descriptor(), value.Number()) }
+
 // Enum names a value without the prefix that all of its enum's values share.
 func Enum(enum protoreflect.EnumDescriptor, number protoreflect.EnumNumber) string {
 	v := enum.Values().ByNumber(number)

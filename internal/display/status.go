@@ -49,7 +49,7 @@ func Vector(s *pb.FaultsState) string {
 
 // FaultLine gives a fault's source, reaction and meaning.
 func FaultLine(f *pb.Fault) string {
-	return fmt.Sprintf("%s from %s (%s): %s", f.Name, f.Source, Enum(f.Reaction.Descriptor(), f.Reaction.Number()), f.Meaning)
+	return fmt.Sprintf("%s from %s (%s): %s", f.Name, f.Source, EnumName(f.Reaction), f.Meaning)
 }
 
 // Status lays out a machine's current states, by subject. A service in expected that has none shows as not running.
@@ -119,7 +119,7 @@ func latchSummary(subjects []string, states map[string]proto.Message) string {
 }
 
 func serviceSummary(h *pb.Health) string {
-	status := Enum(h.Status.Descriptor(), h.Status.Number())
+	status := EnumName(h.Status)
 	if h.Restarts > 0 {
 		status += fmt.Sprintf(", restarted %d times", h.Restarts)
 	}

@@ -120,5 +120,5 @@ func parseHead(head *[headBytes]byte, offset int64) (Entry, bool) {
 	}, true
 }
 
-// LastWall is what the wall clock read at Last.
-func (b Block) LastWall() time.Time { return b.Wall.Add(b.Last - b.First) }
+// lastWall is what the wall clock read at Last.
+func (b Block) lastWall() time.Time { return b.Wall.Add(b.Last - b.First) }

@@ -9,6 +9,21 @@ import (
 	"manifold/internal/bus"
 )
 
+// Filter chooses records. The zero value takes all.
+type Filter struct {
+	// From and To are wall-clock times; From is included and To is not.
+	From, To time.Time
+	// After and Until are on the recording's clock; After is excluded and Until is not.
+	After, Until time.Duration
+	// Subject, if set, says which subjects to take.
+	Subject func(string) bool
+}
+
+func (f Filter) overlaps(first, last time.Duration, firstWall, lastWall time.Time) bool {
+	return (f.After == 0 || last > f.After) && (f.Until == 0 || first <= f.Until) &&
+		(f.From.IsZero() || !lastWall.Before(f.From)) && (f.To.IsZero() || firstWall.Before(f.To))
+}
+
 // Matching takes the subjects that a pattern covers, with or without the
 // machine's name. With no patterns it takes all but the journals.
 func Matching(patterns []string) func(subject string) bool {

@@ -11,9 +11,6 @@ import (
 	"strings"
 )
 
-// ErrNewer is in the error for a file that a later manifold wrote.
-var ErrNewer = errors.New("upgrade manifold to read it")
-
 // File is one recording file, as long as it was when it was opened.
 type File struct {
 	// Size is in bytes, and Damaged counts those that reading has had to pass over.
@@ -52,7 +49,7 @@ func (f *File) checkSignature() error {
 	case strings.HasPrefix(Signature, string(start)):
 		return nil
 	case len(start) > versionAt && string(start[:versionAt]) == Signature[:versionAt] && start[versionAt] > Signature[versionAt]:
-		return fmt.Errorf("it has format version %d and this manifold reads up to %d; %w", start[versionAt], Signature[versionAt], ErrNewer)
+		return fmt.Errorf("it has format version %d and this manifold reads up to %d; upgrade manifold to read it", start[versionAt], Signature[versionAt])
 	case f.nextMark(0) < f.Size, len(bytes.Trim(start, "\x00")) == 0:
 		return nil // only its beginning is damaged, or a power cut left it blank
 	}

@@ -16,6 +16,48 @@ import (
 	pb "manifold/proto/manifold/v1"
 )
 
+// Span is a stretch of recording with no restart, no hole and no step of the wall clock in it.
+type Span struct {
+	From    time.Time `json:"from"`
+	To      time.Time `json:"to"`
+	Records int       `json:"records"`
+	Bytes   int64     `json:"bytes"`
+	Version string    `json:"version"`
+	// Begins says what parts it from the span before.
+	Begins string `json:"begins"`
+}
+
+// Spans outlines the recording, without decompressing it.
+func (r *Reader) Spans() []Span {
+	const hole = 3 * time.Second
+	var spans []Span
+	var before Found
+	for found := range r.Blocks() {
+		begins := ""
+		switch pause := found.First - before.Last; {
+		case spans == nil:
+			begins = "oldest kept"
+		case found.Header.Boot != before.Header.Boot:
+			begins = "after a reboot"
+		case found.Header.Run != before.Header.Run:
+			begins = "after a restart"
+		case found.Header.MachineFile != before.Header.MachineFile:
+			begins = "with a changed machine file"
+		case (found.Wall.Sub(before.lastWall().Add(pause))).Abs() > time.Second:
+			begins = "after a step of the clock"
+		case pause > hole:
+			begins = "after a hole"
+		}
+		if begins != "" {
+			spans = append(spans, Span{From: found.Wall, Version: found.Header.Version, Begins: begins})
+		}
+		span := &spans[len(spans)-1]
+		span.To, span.Records, span.Bytes = found.lastWall(), span.Records+found.Records, span.Bytes+headBytes+found.bodyBytes
+		before = found
+	}
+	return spans
+}
+
 // Listing is what a folder holds, oldest first.
 type Listing struct {
 	Folder    Folder

@@ -38,21 +38,6 @@ func IsJournal(subject string) bool {
 	return strings.HasSuffix(subject, ".journal") && bus.Matches("*.event.>", subject)
 }
 
-// Filter chooses records. The zero value takes all.
-type Filter struct {
-	// From and To are wall-clock times; From is included and To is not.
-	From, To time.Time
-	// After and Until are on the recording's clock; After is excluded and Until is not.
-	After, Until time.Duration
-	// Subject, if set, says which subjects to take.
-	Subject func(string) bool
-}
-
-func (f Filter) overlaps(first, last time.Duration, firstWall, lastWall time.Time) bool {
-	return (f.After == 0 || last > f.After) && (f.Until == 0 || first <= f.Until) &&
-		(f.From.IsZero() || !lastWall.Before(f.From)) && (f.To.IsZero() || firstWall.Before(f.To))
-}
-
 // Reader reads files in order as one recording, holding one block at a time.
 type Reader struct {
 	Paths []string
@@ -156,7 +141,7 @@ func (r *Reader) Loaded(filter Filter) iter.Seq[Found] {
 		for found := range r.Blocks() {
 			// A write that the disk called failed is made again, and may have left a copy.
 			repeated := found.Header.Run == run && run != "" && found.First <= last
-			if repeated || !filter.overlaps(found.First, found.Last, found.Wall, found.LastWall()) {
+			if repeated || !filter.overlaps(found.First, found.Last, found.Wall, found.lastWall()) {
 				continue
 			}
 			var whole bool
@@ -205,48 +190,6 @@ func (r *Reader) End() (end time.Duration, header *Header) {
 		}
 	}
 	return end, header
-}
-
-// Span is a stretch of recording with no restart, no hole and no step of the wall clock in it.
-type Span struct {
-	From    time.Time `json:"from"`
-	To      time.Time `json:"to"`
-	Records int       `json:"records"`
-	Bytes   int64     `json:"bytes"`
-	Version string    `json:"version"`
-	// Begins says what parts it from the span before.
-	Begins string `json:"begins"`
-}
-
-// Spans outlines the recording, without decompressing it.
-func (r *Reader) Spans() []Span {
-	const hole = 3 * time.Second
-	var spans []Span
-	var before Found
-	for found := range r.Blocks() {
-		begins := ""
-		switch pause := found.First - before.Last; {
-		case spans == nil:
-			begins = "oldest kept"
-		case found.Header.Boot != before.Header.Boot:
-			begins = "after a reboot"
-		case found.Header.Run != before.Header.Run:
-			begins = "after a restart"
-		case found.Header.MachineFile != before.Header.MachineFile:
-			begins = "with a changed machine file"
-		case (found.Wall.Sub(before.LastWall().Add(pause))).Abs() > time.Second:
-			begins = "after a step of the clock"
-		case pause > hole:
-			begins = "after a hole"
-		}
-		if begins != "" {
-			spans = append(spans, Span{From: found.Wall, Version: found.Header.Version, Begins: begins})
-		}
-		span := &spans[len(spans)-1]
-		span.To, span.Records, span.Bytes = found.LastWall(), span.Records+found.Records, span.Bytes+headBytes+found.bodyBytes
-		before = found
-	}
-	return spans
 }
 
 // CopyBlocks writes the whole blocks that the filter's times touch, each under

@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"maps"
 	"time"
 
 	"manifold/internal/mono"
@@ -43,12 +44,8 @@ func (t *track) step(record *recording.Record, at mono.Time, recorded, replayed 
 		}
 	}
 	t.steps, t.last = t.steps+1, at
-	for name, value := range recorded {
-		t.recorded[name] = value
-	}
-	for name, value := range replayed {
-		t.replayed[name] = value
-	}
+	maps.Copy(t.recorded, recorded)
+	maps.Copy(t.replayed, replayed)
 	for _, changes := range [...]map[string]string{recorded, replayed} {
 		for name := range changes {
 			t.compare(name, record, at)

@@ -89,7 +89,7 @@ func (s Style) areas(areas []*pb.FaultArea) string {
 
 func (s Style) fault(f *pb.Fault) []string {
 	meaning, cure := s.texts(f)
-	title := fmt.Sprintf("%s %s: %s, %s", f.Name, f.Source, display.Enum(f.Severity.Descriptor(), f.Severity.Number()), reaction(f))
+	title := fmt.Sprintf("%s %s: %s, %s", f.Name, f.Source, display.EnumName(f.Severity), reaction(f))
 	if f.First {
 		title += "  <- FIRST"
 	}
@@ -175,14 +175,14 @@ func (Style) Bits(report *pb.FaultReport) string {
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "BIT\tNAME\tSTATUS\tREACTION\tSOURCES")
 	for _, b := range report.Bits {
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\n", b.Bit, b.Name, words(display.Enum(b.Status.Descriptor(), b.Status.Number())), policy(b), strings.Join(b.Sources, " "))
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%s\n", b.Bit, b.Name, words(display.EnumName(b.Status)), policy(b), strings.Join(b.Sources, " "))
 	}
 	_ = table.Flush() // a strings.Builder takes everything
 	return strings.TrimSpace(text.String())
 }
 
 func policy(b *pb.FaultBit) string {
-	text := words(display.Enum(b.Reaction.Descriptor(), b.Reaction.Number()))
+	text := words(display.EnumName(b.Reaction))
 	if b.Latches {
 		text += ", latches"
 	}
@@ -212,7 +212,7 @@ func (s Style) History(past *pb.FaultHistory) string {
 		lines = append(lines, fmt.Sprintf("(older events: --before %d)", past.Events[0].Sequence))
 	}
 	for _, e := range past.Events {
-		line := fmt.Sprintf("%5d  %s  %-12s", e.Sequence, s.time(e.TimeUnixMs), display.Enum(e.Kind.Descriptor(), e.Kind.Number()))
+		line := fmt.Sprintf("%5d  %s  %-12s", e.Sequence, s.time(e.TimeUnixMs), display.EnumName(e.Kind))
 		if f := e.Fault; f != nil {
 			line += fmt.Sprintf("  %s %s", f.Name, f.Source)
 		}
