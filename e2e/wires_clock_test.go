@@ -40,7 +40,8 @@ func buildWithJumpingClock(t *testing.T) string {
 	if os.WriteFile(dir+"/time.go", source, 0o644) != nil || os.WriteFile(dir+"/overlay.json", overlay, 0o644) != nil {
 		t.Fatal("cannot write the overlay")
 	}
-	build := exec.Command("nice", "-n", "25", "go", "build", "-overlay", dir+"/overlay.json", "-o", dir+"/manifold", "../cmd/manifold")
+	// The tests run at a raised priority, which a compiler should not inherit.
+	build := exec.Command("nice", "-n", "15", "go", "build", "-overlay", dir+"/overlay.json", "-o", dir+"/manifold", "../cmd/manifold")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%s%v", out, err)

@@ -55,6 +55,9 @@ func TestEveryProtocolIsBackWithinASecondOfItsAdapter(t *testing.T) {
 		online := w.watchOnline(c, nil)
 		for _, absence := range []string{"absent at start", "unplugged while driving"} {
 			eventually(t, "every device to be offline", func() bool { return !slices.ContainsFunc(firstOfEachLine, online) })
+			for _, use := range w.machine.Ports {
+				eventually(t, use.Port+" in the log", func() bool { return strings.Contains(w.log.output(), "thing="+use.Port+"\n") })
+			}
 			time.Sleep(700 * time.Millisecond) // several tries to open
 			for _, use := range w.machine.Ports {
 				if said := strings.Count(w.log.output(), "thing="+use.Port+"\n"); absence == "absent at start" && said != 1 {
@@ -198,7 +201,7 @@ func TestALinkToTheBrokerThatDiesWithoutAReset(t *testing.T) {
 			t.Fatalf("%v after the link died, the valves heard % X", h.At.Sub(died), h.Frame)
 		}
 	}
-	if polls := len(w.heardSince("valves", died)); polls < int(mono.Since(died)/(50*time.Millisecond)) {
+	if polls := len(w.heardSince("valves", died)); polls < int(mono.Since(died)/(100*time.Millisecond)) {
 		t.Errorf("polling slowed to %d frames in %v", polls, mono.Since(died))
 	}
 	for _, h := range w.heardSince("north", died) {

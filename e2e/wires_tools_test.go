@@ -27,7 +27,7 @@ func TestScanPrintsAFileThatRunsAndDoctorAgrees(t *testing.T) {
 	w.write(text)
 	w.run()
 	eventually(t, "the tilt's reading", func() bool { return w.state("rig.state.slavebus.tilt2")["x_deg"] == 1.5 })
-	if out := w.must("doctor") + w.must("io"); !strings.Contains(out, "heard from valves3, tilt2") || !strings.Contains(out, "x 1.5 deg") {
+	if out := w.insist("doctor") + w.must("io"); !strings.Contains(out, "heard from valves3, tilt2") || !strings.Contains(out, "x 1.5 deg") {
 		t.Error(out)
 	}
 	if out, status := manifold(t, "scan", filepath.Join(w.dir, "a")); status != 1 || !strings.Contains(out, "in use by process") {
