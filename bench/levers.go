@@ -73,8 +73,7 @@ func latencies(sent []sentence, heard []request) (times sample) {
 		if r.block != valves {
 			continue
 		}
-		// Half a sweep ahead, a value is more likely the last sweep's.
-		for i := next; i < min(len(sent), next+sweepSteps/2) && sent[i].at < r.ended; i++ {
+		for i := next; i < len(sent) && sent[i].at < r.ended; i++ {
 			if sent[i].percent == r.duty {
 				for ; next <= i; next++ {
 					times = append(times, r.ended.Sub(sent[next].at))

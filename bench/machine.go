@@ -30,7 +30,7 @@ func (s *scene) gateway(name, sections string) *gateway {
 func (g *gateway) run(services ...string) process {
 	var env []string
 	if g.profile != "" && len(services) == 0 {
-		env = append(env, "MANIFOLD_CPU_PROFILE="+g.profile)
+		env = append(env, "MANIFOLD_PROFILE="+g.profile)
 	}
 	return g.spawn(env, g.binary, append([]string{"run", "-c", g.file}, services...)...)
 }

@@ -47,7 +47,7 @@ func main() {
 	flag.DurationVar(&o.soak, "soak", time.Hour, "length of growth")
 	flag.IntVar(&o.neighbours, "neighbours", 1, "busy processes beside stops")
 	flag.BoolVar(&o.realTime, "realtime", false, "run stops with the realtime section")
-	flag.StringVar(&o.profile, "profile", "", "`file` for a CPU profile of the last gateway that runs in one process")
+	flag.StringVar(&o.profile, "profile", "", "`prefix` for the CPU and heap profiles of the last gateway that runs in one process")
 	flag.BoolVar(&o.verbose, "v", false, "show the gateway's log")
 	plotFile := flag.String("plot", "", "`file` for an SVG plot of the lever-to-valve times")
 	flag.Usage = func() {
