@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"manifold/internal/mono"
+	"manifold/internal/rawio"
 )
 
 const (
@@ -47,7 +48,7 @@ type Options struct {
 type Conn struct {
 	options Options
 	inbox   string // prefix of our private subjects
-	outbox  chan outgoing
+	outbox  chan *outgoing
 	cancel  context.CancelFunc
 	done    chan struct{}
 	tried   chan struct{}
@@ -78,7 +79,7 @@ type outgoing struct {
 func Start(options Options) *Conn {
 	ctx, cancel := context.WithCancel(context.Background())
 	c := &Conn{
-		options: options, inbox: inboxPrefix + NewID(), outbox: make(chan outgoing, outboxMessages),
+		options: options, inbox: inboxPrefix + NewID(), outbox: make(chan *outgoing, outboxMessages),
 		cancel: cancel, done: make(chan struct{}), tried: make(chan struct{}), resubscribe: make(chan struct{}, 1),
 		subscriptions: map[*subscription]bool{}, current: map[string]heldState{},
 		pending: map[string]chan *nats.Msg{}, muted: map[string]mono.Time{}, lastErr: ErrOffline,
@@ -159,7 +160,7 @@ func (c *Conn) enqueue(out outgoing) bool {
 		return false
 	}
 	select {
-	case c.outbox <- out:
+	case c.outbox <- &out:
 		return true
 	default:
 		c.dropped.Add(1)
@@ -227,7 +228,7 @@ func (c *Conn) serve(ctx context.Context) error {
 	closed := make(chan struct{})
 	options := []nats.Option{
 		nats.Name(c.options.Role), nats.NoReconnect(), nats.SkipHostLookup(), nats.Timeout(brokerPatience),
-		nats.SetCustomDialer(dialer(func() (net.Conn, error) { return socket, nil })),
+		nats.SetCustomDialer(dialer(func() (net.Conn, error) { return rawio.Wrap(socket), nil })),
 		nats.PingInterval(brokerPatience), nats.MaxPingsOutstanding(2), nats.FlusherTimeout(brokerPatience),
 		nats.ClosedHandler(func(*nats.Conn) { close(closed) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { c.onAsyncError(err) }),

@@ -51,7 +51,7 @@ func (l *link) pump(ctx context.Context, closed <-chan struct{}) error {
 	return err
 }
 
-func (l *link) send(ctx context.Context, out outgoing) error {
+func (l *link) send(ctx context.Context, out *outgoing) error {
 	if out.flushed != nil {
 		ctx, cancel := context.WithTimeout(ctx, 2*brokerPatience)
 		defer cancel()

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"manifold/internal/mono"
+	"manifold/internal/rawio"
 )
 
 const (
@@ -87,32 +88,27 @@ func (p *descriptorPort) Read(buf []byte, deadline mono.Time) (int, error) {
 		if err := p.file.SetReadDeadline(deadline.Go()); err != nil {
 			return 0, err
 		}
-		if n, err := p.file.Read(buf); !errors.Is(err, os.ErrDeadlineExceeded) {
+		if n, err := rawio.Read(p.raw, buf); !errors.Is(err, os.ErrDeadlineExceeded) {
 			return n, err
 		}
 	}
 	// Go reports a passed deadline without looking, but if we were the slow ones the bytes are there.
-	var n int
-	var readErr error
-	if err := p.raw.Control(func(fd uintptr) { n, readErr = unix.Read(int(fd), buf) }); err != nil {
-		return 0, err
-	}
-	switch {
-	case errors.Is(readErr, unix.EAGAIN), errors.Is(readErr, unix.EINTR):
-		return 0, nil
-	case readErr != nil:
-		return 0, readErr
-	case n == 0:
-		return 0, io.EOF
-	}
-	return n, nil
+	return rawio.ReadNow(p.raw, buf)
 }
 
 func (p *descriptorPort) Write(frame []byte, deadline mono.Time) error {
+	if mono.Now() >= deadline {
+		return os.ErrDeadlineExceeded
+	}
+	// Nearly every frame is taken at once, and needs no timer.
+	n, err := rawio.WriteNow(p.raw, frame)
+	if err != nil || n == len(frame) {
+		return err
+	}
 	if err := p.file.SetWriteDeadline(deadline.Go()); err != nil {
 		return err
 	}
-	_, err := p.file.Write(frame)
+	_, err = p.file.Write(frame[n:])
 	return err
 }
 

@@ -143,9 +143,13 @@ func isPseudoTerminal(fd int) bool {
 // LowLatencyRefusal says why the driver keeps its receive delay, if it does.
 func (p *serialPort) LowLatencyRefusal() error { return p.lowLatencyRefusal }
 
-func (p *serialPort) unsentBytes() (n int) {
-	_ = p.raw.Control(func(fd uintptr) { n, _ = unix.IoctlGetInt(int(fd), unix.TIOCOUTQ) })
-	return n
+// unsentBytes never blocks, so it goes round the scheduler as package rawio does.
+func (p *serialPort) unsentBytes() int {
+	var n int32
+	_ = p.raw.Control(func(fd uintptr) {
+		_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, fd, unix.TIOCOUTQ, uintptr(unsafe.Pointer(&n)))
+	})
+	return int(n)
 }
 
 // Write refuses to queue behind old output, which would all go out at once when the adapter woke.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -25,7 +26,6 @@ func Wait(ctx context.Context, d time.Duration) bool {
 // thread. The zero value is ready; it serves one goroutine.
 type Sleeper struct {
 	timer *os.File
-	fd    int
 }
 
 // Until returns at t, never before.
@@ -45,13 +45,22 @@ func (s *Sleeper) waitOnKernel(t Time) {
 		if err != nil {
 			return
 		}
-		s.fd, s.timer = fd, os.NewFile(uintptr(fd), "timerfd")
+		s.timer = os.NewFile(uintptr(fd), "timerfd")
 	}
-	expiry := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(max(Until(t), 1)))}
-	if unix.TimerfdSettime(s.fd, 0, &expiry, nil) == nil {
-		var expirations [8]byte
-		_, _ = s.timer.Read(expirations[:])
+	raw, err := s.timer.SyscallConn()
+	if err != nil {
+		return
 	}
+	// Setting the timer also clears it, so it is never read. The call goes round the scheduler as package rawio's do.
+	_ = raw.Read(func(fd uintptr) (done bool) {
+		left := Until(t)
+		if left <= 0 {
+			return true
+		}
+		expiry := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(left))}
+		_, _, errno := unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, fd, 0, uintptr(unsafe.Pointer(&expiry)), 0, 0, 0)
+		return errno != 0
+	})
 }
 
 // Close frees the kernel timer.
