@@ -18,7 +18,7 @@ type sender struct {
 	cameras []core.CameraMove
 }
 
-func (s *sender) send(out *core.Outputs, now mono.Time, renew bool) {
+func (s *sender) send(out *core.Outputs, now, controlReadAt mono.Time, renew bool) {
 	if s.blocks == nil {
 		s.blocks, s.cameras = make([]core.Block, len(out.Blocks)), slices.Clone(out.Cameras)
 	}
@@ -28,8 +28,12 @@ func (s *sender) send(out *core.Outputs, now mono.Time, renew bool) {
 		changed := block.LeaseStart != sent.LeaseStart || block.LeaseStart != 0 && !slices.Equal(block.Outputs, sent.Outputs)
 		if changed || renew && (block.Owned || block.LeaseStart != 0) {
 			sent.LeaseStart, sent.Outputs = block.LeaseStart, append(sent.Outputs[:0], block.Outputs...)
+			set := SetOutputs(block)
+			if changed && block.LeaseStart != 0 {
+				set.ControlReadNs = int64(controlReadAt)
+			}
 			// Counted from the step, so that a delay since then shortens the lease.
-			bus.Send(s.conn, bus.SetOutputs, block.Name, SetOutputs(block), now.Add(leaseLife))
+			bus.Send(s.conn, bus.SetOutputs, block.Name, set, now.Add(leaseLife))
 		}
 	}
 	s.sendCameras(out, now, renew)

@@ -137,13 +137,13 @@ func (s *service) step(commands ...core.Command) *core.Outputs {
 	if tripped || engaged {
 		s.stopButton = ""
 	}
-	now := mono.Now()
+	now, controlReadAt := mono.Now(), s.stepper.controlReadAt
 	out := s.stepper.Step(now, tripped || engaged || s.stopButton != "", s.env.Bus.Session(), commands...)
 	renew := now >= s.nextTick
 	if renew {
 		s.nextTick = now.Add(tick)
 	}
-	s.sender.send(out, now, renew)
+	s.sender.send(out, now, controlReadAt, renew)
 	if out.EStop != "" {
 		s.stopButton = out.EStop
 	}

@@ -27,6 +27,9 @@ type Stepper struct {
 	faults      *pb.ControllerStepConditions
 	faultsStamp mono.Time
 	conditions  *pb.ControllerStepConditions
+
+	// controlReadAt is when the oldest axis that has moved since the last step was read, or 0.
+	controlReadAt mono.Time
 }
 
 // feed is one device's place in the view.
@@ -34,7 +37,7 @@ type feed struct {
 	*wiring.Device
 	index, firstInput int
 	session           string
-	staleAt           mono.Time
+	readAt, staleAt   mono.Time
 }
 
 // Urgency says how soon a message needs a step.
@@ -81,7 +84,7 @@ func (s *Stepper) Observe(now mono.Time, m bus.Msg[proto.Message]) Urgency {
 		return AtTick
 	}
 	f := s.byName[m.Device]
-	f.session, f.staleAt = m.Session, stamp.Add(f.StaleAfter+1)
+	f.session, f.readAt, f.staleAt = m.Session, stamp, stamp.Add(f.StaleAfter+1)
 	return s.refresh(f, now)
 }
 
@@ -108,6 +111,10 @@ func (s *Stepper) refresh(f *feed, now mono.Time) (urgency Urgency) {
 			urgency = Now
 		} else if s.matters[i] {
 			urgency = max(urgency, Soon)
+			// Only levers and sticks are in percent.
+			if input.Unit == "%" && s.controlReadAt == 0 {
+				s.controlReadAt = f.readAt
+			}
 		}
 	}
 	return urgency
@@ -143,7 +150,7 @@ func (s *Stepper) Step(now mono.Time, estop bool, session string, commands ...co
 		s.conditions = c
 		s.view.setConditions(c)
 	}
-	s.view.inputs.Commands = commands
+	s.view.inputs.Commands, s.controlReadAt = commands, 0
 	s.journal.before(now, s.conditions)
 	out := s.core.Step(now, &s.view.inputs)
 	s.journal.after(out)

@@ -23,7 +23,7 @@ type block struct {
 	lease   lease
 	cameras *cameraHub // nil unless it is a POW-4RS
 	// extra is what the service itself adds to the lease's outputs.
-	extra func(*avsuro.Command)
+	extra func(avsuro.Command) avsuro.Command
 
 	sent avsuro.Command
 	// safeOwed counts the tries left for a frame that ends motion.
@@ -39,12 +39,19 @@ type block struct {
 	readings        *pb.BlockState
 	readAt          mono.Time
 
+	// slowestReply is the longest that an answered exchange has lately taken beyond its wire time.
+	slowestReply time.Duration
+
+	// controlReadAt is when the oldest control position that has not been sent yet was read, or 0.
+	controlReadAt mono.Time
+	latency       latencyMeter
+
 	publishedAt mono.Time
 	unpublished bool
 }
 
 func newBlock(config *Block) *block {
-	b := &block{Block: config, extra: func(*avsuro.Command) {}}
+	b := &block{Block: config, extra: func(c avsuro.Command) avsuro.Command { return c }}
 	b.lease.safe, _ = config.Command(nil)
 	if b.sent = b.lease.safe; config.wire.Type == avsuro.Cameras {
 		b.cameras = &cameraHub{}
@@ -52,21 +59,14 @@ func newBlock(config *Block) *block {
 	return b
 }
 
-func (b *block) wanted() avsuro.Command {
-	c := b.lease.command()
-	b.extra(&c)
-	return c
-}
+func (b *block) wanted() avsuro.Command { return b.extra(b.lease.command()) }
 
 // drives reports whether the block has outputs that move something.
 func (b *block) drives() bool { return len(b.outputs) > 0 && b.remote == nil }
 
 // moves reports whether the outputs differ from the safe ones, the service's own additions apart.
 func (b *block) moves(c avsuro.Command) bool {
-	safe := b.lease.safe
-	b.extra(&safe)
-	b.extra(&c)
-	return b.drives() && c != safe
+	return b.drives() && b.extra(c) != b.extra(b.lease.safe)
 }
 
 // owesSafeFrame reports whether it must hear from us before any other work is done.
@@ -78,6 +78,14 @@ func (b *block) owesSafeFrame() bool {
 		b.safeOwed = safeTries
 	}
 	return b.safeOwed > 0
+}
+
+// safeRank orders the frames that end motion: the least tried first, and of those the blocks that are moving.
+func (b *block) safeRank() int {
+	if b.safeOwed > 0 && b.moves(b.sent) {
+		return 2*b.safeOwed + 1
+	}
+	return 2 * b.safeOwed
 }
 
 func (b *block) hasNews() bool {
@@ -111,7 +119,7 @@ func sooner(a, b mono.Time) mono.Time {
 
 func (b *block) revoke(now mono.Time, reason string) {
 	b.lease.revoke(now, reason)
-	b.unpublished = true
+	b.unpublished, b.controlReadAt = true, 0
 }
 
 func (b *block) expire(now mono.Time) {
@@ -157,6 +165,7 @@ func (b *block) publish(conn *bus.Conn, now mono.Time) {
 	}
 	state.Outputs, state.Replies, state.MissedReplies = b.Outputs(b.sent), b.replies, b.missed
 	state.LeaseStartNs, state.FenceNs, state.FenceReason = int64(b.lease.start), int64(b.lease.fence), b.lease.fenceReason
+	state.LeverToValve = b.latency.report()
 	bus.PublishAt(conn, bus.BlockState, string(b.Name), state, stamp)
 	b.publishedAt, b.unpublished = stamp, false
 }

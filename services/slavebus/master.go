@@ -141,10 +141,13 @@ func (m *master) exchange(b *block, why turn) {
 		b.safeOwed = max(b.safeOwed-1, 0)
 	}
 	b.unpublished = b.unpublished || (frame.Command != b.sent && b.cameras == nil)
-	b.sent, b.polledAt = frame.Command, began
+	if b.controlReadAt != 0 && b.controlReadAt <= began && frame.Command != b.sent {
+		b.latency.add(max(began, m.line.QuietAt()).Sub(b.controlReadAt) + m.WireTime(b.wire.RequestBytes()))
+	}
+	b.sent, b.polledAt, b.controlReadAt = frame.Command, began, 0
 	m.frame = b.wire.AppendRequest(m.frame[:0], frame.Command)
 	reply, err := m.line.Exchange(line.Request{Device: string(b.Name), Frame: m.frame, Reply: b.wire.FindReply,
-		ReplyBytes: b.wire.ReplyBytes(), NotAfter: m.giveUpAt(b, began), Urgent: why != pollTurn})
+		ReplyBytes: b.wire.ReplyBytes(), NotAfter: sooner(m.giveUpAt(b, began), m.probeEnd(b, why, began)), Urgent: why != pollTurn})
 	switch {
 	case err == nil && !reply.Doubtful:
 		b.safeOwed = 0
@@ -152,6 +155,8 @@ func (m *master) exchange(b *block, why turn) {
 			m.env.Problem(string(b.Name), nil)
 		}
 		b.takeReply(reply.Frame, reply.At)
+		// One slow answer is forgotten in a few seconds.
+		b.slowestReply = max(b.slowestReply-b.slowestReply/64, reply.At.Sub(began)-m.exchangeTime(b.wire))
 	case err == nil:
 	case errors.Is(err, line.ErrCut) && why == safeTurn:
 	default:

@@ -10,6 +10,10 @@ const (
 	longestRetryPause = 500 * time.Millisecond
 	// After waiting in vain for a dead block, the live ones get this many times as long.
 	liveShare = 16
+	// Every so many tries, a dead block gets the whole timeout, in case it has come back slower.
+	patientProbeEvery = 8
+	// No wait is cut so short that our next frame would run into a prompt reply.
+	turnaround = 3 * time.Millisecond
 )
 
 // turn says why a block is addressed.
@@ -28,7 +32,7 @@ func (m *master) next(now mono.Time) (*block, turn, mono.Time) {
 	var unsafe, changed, due *block
 	var dueAt mono.Time
 	for _, b := range m.blocks {
-		if b.owesSafeFrame() && (unsafe == nil || b.safeOwed > unsafe.safeOwed) {
+		if b.owesSafeFrame() && (unsafe == nil || b.safeRank() > unsafe.safeRank()) {
 			unsafe = b
 		}
 		if b.online && b.hasNews() && (changed == nil || changed.jumped) {
@@ -62,6 +66,23 @@ func (m *master) pollAt(b *block) mono.Time {
 	return max(at, m.line.ReadyAt(string(b.Name)))
 }
 
+// probeEnd shortens the wait for a dead block to what this line's replies really
+// take, since a lever that moves meanwhile must wait too. It is 0 for a whole timeout.
+func (m *master) probeEnd(b *block, why turn, now mono.Time) mono.Time {
+	tries := b.misses - m.Retries
+	if why != pollTurn || b.online || tries <= 0 || tries%patientProbeEvery == 0 || !m.line.EchoKnown() {
+		return 0
+	}
+	slowest, moving := time.Duration(0), false
+	for _, other := range m.blocks {
+		slowest, moving = max(slowest, other.slowestReply), moving || other.lease.start != 0
+	}
+	if !moving {
+		return 0
+	}
+	return now.Add(m.exchangeTime(b.wire) + turnaround + 2*slowest)
+}
+
 // giveUpAt keeps the wait for one block's reply from delaying another's safe frame.
 func (m *master) giveUpAt(b *block, now mono.Time) (limit mono.Time) {
 	for _, other := range m.blocks {
@@ -73,7 +94,5 @@ func (m *master) giveUpAt(b *block, now mono.Time) (limit mono.Time) {
 	if limit == 0 {
 		return 0
 	}
-	// Never so soon that our next frame would run into a prompt reply.
-	const turnaround = 3 * time.Millisecond
 	return max(limit, now.Add(m.exchangeTime(b.wire)+turnaround))
 }

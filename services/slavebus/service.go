@@ -73,6 +73,9 @@ func (m *master) setOutputs(b *block, c bus.Msg[*pb.SetOutputs]) error {
 	}
 	before := b.lease
 	err = b.lease.renew(command, start, c.Envelope, mono.Now())
+	if err == nil && b.controlReadAt == 0 && b.lease.command() != before.command() {
+		b.controlReadAt = mono.Time(c.Data.ControlReadNs)
+	}
 	b.unpublished = b.unpublished || b.lease.fence != before.fence || b.lease.start != before.start
 	if err == nil && start == 0 && b.moves(command) {
 		return errors.New("with no lease_start_ns the outputs stay safe; give the time at which the lease began")

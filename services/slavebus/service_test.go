@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -453,5 +455,71 @@ func TestWireTapsShowBytesAndMeaningOnlyToListeners(t *testing.T) {
 		if got := frames(); len(got) < 3 || !strings.Contains(fmt.Sprintf("% X %s % X %s", got[0].Data.Data, got[0].Data.Meaning, got[1].Data.Data, got[1].Data.Meaning), "A3 01 80 B8 to XYZ 1: read") {
 			t.Fatal(got)
 		}
+	})
+}
+
+func TestTheLeverToValveTimeIsWhatTheBlockSaw(t *testing.T) {
+	run(t, setup("", everyType), func(t *testing.T, r rig) {
+		defer r.hold("pumps", outputs{"ao1": 50})()
+		start, worst := mono.Now(), time.Duration(0)
+		for duty := byte(1); duty <= 20; duty++ {
+			read, heard := mono.Now().Add(-2*ms), len(r.Rig.Heard("valves"))
+			bus.Send(r.Bus, bus.SetOutputs, "valves", &pb.SetOutputs{Outputs: outputs{"ao1": float64(duty)},
+				LeaseStartNs: int64(start), ControlReadNs: int64(read)}, mono.Now().Add(75*ms))
+			time.Sleep(23 * ms)
+			frames := r.Rig.Heard("valves")[heard:]
+			saw := frames[slices.IndexFunc(frames, func(h simkit.Heard) bool { return h.Frame[7] == duty })].At.Sub(read)
+			worst = max(worst, saw)
+			near := func(gotMs float32, want time.Duration) bool {
+				return math.Abs(float64(gotMs)-want.Seconds()*1000) < 0.01
+			}
+			if got := r.state("valves").LeverToValve; got.GetChanges() != uint64(duty) || !near(got.LastMs, saw) || !near(got.WorstMs, worst) {
+				t.Fatal(got, saw, worst)
+			}
+		}
+		if got := r.state("pumps").LeverToValve; got != nil {
+			t.Fatal("no control moved it:", got)
+		}
+	})
+}
+
+func TestADeadBlockSeldomHoldsTheLineOfAMovingMachine(t *testing.T) {
+	run(t, setup("", everyType), func(t *testing.T, r rig) {
+		defer r.drive()()
+		r.Set("tilt", "mute", "on")
+		time.Sleep(time.Second)
+		before := len(r.Rig.Heard("tilt"))
+		time.Sleep(8 * time.Second)
+		var all []mono.Time
+		for _, device := range r.Config.Catalog.Devices {
+			for _, h := range r.Rig.Heard(device.Name) {
+				all = append(all, h.At)
+			}
+		}
+		slices.Sort(all)
+		probes, long := r.Rig.Heard("tilt")[before:], 0
+		for _, probe := range probes {
+			if i := slices.Index(all, probe.At); i+1 < len(all) && all[i+1].Sub(probe.At) > 10*ms {
+				long++
+			}
+		}
+		if len(probes) < 14 || long == 0 || long > 2 {
+			t.Fatal(long, len(probes))
+		}
+		r.Set("tilt", "delay", "15ms") // it comes back slower than any block has been
+		r.Set("tilt", "mute", "off")
+		r.stays(5*time.Second, outputs{"ao1": 50, "do12": 1})
+		if !r.state("tilt").Online {
+			t.Fatal(r.Problems("slavebus"))
+		}
+	})
+}
+
+func TestAStopReachesTheMovingBlockFirst(t *testing.T) {
+	run(t, setup("", everyType), func(t *testing.T, r rig) {
+		defer r.hold("engine", outputs{"release": 1})()
+		time.Sleep(50 * ms)
+		bus.Send(r.Bus, bus.EmergencyStop, "", &pb.EmergencyStop{}, 0)
+		r.await(8*ms, "engine", outputs{"emergency_stop": 1})
 	})
 }

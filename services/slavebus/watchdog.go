@@ -29,7 +29,10 @@ func newWatchdog(m *master) *watchdog {
 	device, name, _ := strings.Cut(w.Output, ".")
 	for _, b := range m.blocks {
 		if o, err := b.output(name, 0); err == nil && string(b.Name) == device {
-			b.extra = func(c *avsuro.Command) { o.write(c, wiring.Level(w.high)) }
+			b.extra = func(c avsuro.Command) avsuro.Command {
+				o.write(&c, wiring.Level(w.high))
+				return c
+			}
 		}
 	}
 	bus.Subscribe(m.inbox, bus.ControllerState, "", func(state bus.Msg[*pb.ControllerState]) {

@@ -51,6 +51,8 @@ type BlockState struct {
 	FenceReason   string `protobuf:"bytes,18,opt,name=fence_reason,json=fenceReason,proto3" json:"fence_reason,omitempty"`
 	Replies       uint64 `protobuf:"varint,19,opt,name=replies,proto3" json:"replies,omitempty"`
 	MissedReplies uint64 `protobuf:"varint,20,opt,name=missed_replies,json=missedReplies,proto3" json:"missed_replies,omitempty"`
+	// Missing until a control has changed this block's outputs.
+	LeverToValve  *LeverToValve `protobuf:"bytes,21,opt,name=lever_to_valve,json=leverToValve,proto3" json:"lever_to_valve,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -225,6 +227,92 @@ func (x *BlockState) GetMissedReplies() uint64 {
 	return 0
 }
 
+func (x *BlockState) GetLeverToValve() *LeverToValve {
+	if x != nil {
+		return x.LeverToValve
+	}
+	return nil
+}
+
+// The time from reading a control's new position to the last byte of the frame
+// that carried it, over a block's last 200 such frames.
+type LeverToValve struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many there have been since the service started.
+	Changes       uint64  `protobuf:"varint,1,opt,name=changes,proto3" json:"changes,omitempty"`
+	LastMs        float32 `protobuf:"fixed32,2,opt,name=last_ms,json=lastMs,proto3" json:"last_ms,omitempty"`
+	MedianMs      float32 `protobuf:"fixed32,3,opt,name=median_ms,json=medianMs,proto3" json:"median_ms,omitempty"`
+	P99Ms         float32 `protobuf:"fixed32,4,opt,name=p99_ms,json=p99Ms,proto3" json:"p99_ms,omitempty"`
+	WorstMs       float32 `protobuf:"fixed32,5,opt,name=worst_ms,json=worstMs,proto3" json:"worst_ms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LeverToValve) Reset() {
+	*x = LeverToValve{}
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LeverToValve) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LeverToValve) ProtoMessage() {}
+
+func (x *LeverToValve) ProtoReflect() protoreflect.Message {
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LeverToValve.ProtoReflect.Descriptor instead.
+func (*LeverToValve) Descriptor() ([]byte, []int) {
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *LeverToValve) GetChanges() uint64 {
+	if x != nil {
+		return x.Changes
+	}
+	return 0
+}
+
+func (x *LeverToValve) GetLastMs() float32 {
+	if x != nil {
+		return x.LastMs
+	}
+	return 0
+}
+
+func (x *LeverToValve) GetMedianMs() float32 {
+	if x != nil {
+		return x.MedianMs
+	}
+	return 0
+}
+
+func (x *LeverToValve) GetP99Ms() float32 {
+	if x != nil {
+		return x.P99Ms
+	}
+	return 0
+}
+
+func (x *LeverToValve) GetWorstMs() float32 {
+	if x != nil {
+		return x.WorstMs
+	}
+	return 0
+}
+
 // A PUD AD block and its three-phase motor. Lists are phases A, B, C.
 type MotorReadings struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -249,7 +337,7 @@ type MotorReadings struct {
 
 func (x *MotorReadings) Reset() {
 	*x = MotorReadings{}
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[1]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -261,7 +349,7 @@ func (x *MotorReadings) String() string {
 func (*MotorReadings) ProtoMessage() {}
 
 func (x *MotorReadings) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[1]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -274,7 +362,7 @@ func (x *MotorReadings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MotorReadings.ProtoReflect.Descriptor instead.
 func (*MotorReadings) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{1}
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *MotorReadings) GetRunHours() uint32 {
@@ -387,7 +475,7 @@ type EngineReadings struct {
 
 func (x *EngineReadings) Reset() {
 	*x = EngineReadings{}
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[2]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -399,7 +487,7 @@ func (x *EngineReadings) String() string {
 func (*EngineReadings) ProtoMessage() {}
 
 func (x *EngineReadings) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[2]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -412,7 +500,7 @@ func (x *EngineReadings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EngineReadings.ProtoReflect.Descriptor instead.
 func (*EngineReadings) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{2}
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *EngineReadings) GetPowerV() float64 {
@@ -492,7 +580,7 @@ type OilReadings struct {
 
 func (x *OilReadings) Reset() {
 	*x = OilReadings{}
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[3]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -504,7 +592,7 @@ func (x *OilReadings) String() string {
 func (*OilReadings) ProtoMessage() {}
 
 func (x *OilReadings) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[3]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -517,7 +605,7 @@ func (x *OilReadings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OilReadings.ProtoReflect.Descriptor instead.
 func (*OilReadings) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{3}
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *OilReadings) GetTemperatureC() float64 {
@@ -562,7 +650,7 @@ type RemoteReadings struct {
 
 func (x *RemoteReadings) Reset() {
 	*x = RemoteReadings{}
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[4]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -574,7 +662,7 @@ func (x *RemoteReadings) String() string {
 func (*RemoteReadings) ProtoMessage() {}
 
 func (x *RemoteReadings) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[4]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -587,7 +675,7 @@ func (x *RemoteReadings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoteReadings.ProtoReflect.Descriptor instead.
 func (*RemoteReadings) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{4}
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RemoteReadings) GetData() []byte {
@@ -619,14 +707,16 @@ type SetOutputs struct {
 	Outputs map[string]float64 `protobuf:"bytes,1,rep,name=outputs,proto3" json:"outputs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// When this lease began, on the gateway's monotonic clock; the same in every
 	// renewal. 0 gives the lease up: only lamps and readouts are then obeyed.
-	LeaseStartNs  int64 `protobuf:"varint,2,opt,name=lease_start_ns,json=leaseStartNs,proto3" json:"lease_start_ns,omitempty"`
+	LeaseStartNs int64 `protobuf:"varint,2,opt,name=lease_start_ns,json=leaseStartNs,proto3" json:"lease_start_ns,omitempty"`
+	// When the control that changed these outputs was read, or 0. It is only measured against.
+	ControlReadNs int64 `protobuf:"varint,3,opt,name=control_read_ns,json=controlReadNs,proto3" json:"control_read_ns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SetOutputs) Reset() {
 	*x = SetOutputs{}
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[5]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -638,7 +728,7 @@ func (x *SetOutputs) String() string {
 func (*SetOutputs) ProtoMessage() {}
 
 func (x *SetOutputs) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[5]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -651,7 +741,7 @@ func (x *SetOutputs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOutputs.ProtoReflect.Descriptor instead.
 func (*SetOutputs) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{5}
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SetOutputs) GetOutputs() map[string]float64 {
@@ -664,6 +754,13 @@ func (x *SetOutputs) GetOutputs() map[string]float64 {
 func (x *SetOutputs) GetLeaseStartNs() int64 {
 	if x != nil {
 		return x.LeaseStartNs
+	}
+	return 0
+}
+
+func (x *SetOutputs) GetControlReadNs() int64 {
+	if x != nil {
+		return x.ControlReadNs
 	}
 	return 0
 }
@@ -684,7 +781,7 @@ type CameraFrame struct {
 
 func (x *CameraFrame) Reset() {
 	*x = CameraFrame{}
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[6]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -696,7 +793,7 @@ func (x *CameraFrame) String() string {
 func (*CameraFrame) ProtoMessage() {}
 
 func (x *CameraFrame) ProtoReflect() protoreflect.Message {
-	mi := &file_manifold_v1_slavebus_proto_msgTypes[6]
+	mi := &file_manifold_v1_slavebus_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -709,7 +806,7 @@ func (x *CameraFrame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CameraFrame.ProtoReflect.Descriptor instead.
 func (*CameraFrame) Descriptor() ([]byte, []int) {
-	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{6}
+	return file_manifold_v1_slavebus_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CameraFrame) GetCamera() uint32 {
@@ -751,7 +848,7 @@ var File_manifold_v1_slavebus_proto protoreflect.FileDescriptor
 
 const file_manifold_v1_slavebus_proto_rawDesc = "" +
 	"\n" +
-	"\x1amanifold/v1/slavebus.proto\x12\vmanifold.v1\"\xf8\x06\n" +
+	"\x1amanifold/v1/slavebus.proto\x12\vmanifold.v1\"\xb9\a\n" +
 	"\n" +
 	"BlockState\x12\x16\n" +
 	"\x06online\x18\x01 \x01(\bR\x06online\x12\x12\n" +
@@ -774,7 +871,8 @@ const file_manifold_v1_slavebus_proto_rawDesc = "" +
 	"\bfence_ns\x18\x11 \x01(\x03R\afenceNs\x12!\n" +
 	"\ffence_reason\x18\x12 \x01(\tR\vfenceReason\x12\x18\n" +
 	"\areplies\x18\x13 \x01(\x04R\areplies\x12%\n" +
-	"\x0emissed_replies\x18\x14 \x01(\x04R\rmissedReplies\x1a:\n" +
+	"\x0emissed_replies\x18\x14 \x01(\x04R\rmissedReplies\x12?\n" +
+	"\x0elever_to_valve\x18\x15 \x01(\v2\x19.manifold.v1.LeverToValveR\fleverToValve\x1a:\n" +
 	"\fOutputsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x10\n" +
@@ -784,7 +882,13 @@ const file_manifold_v1_slavebus_proto_rawDesc = "" +
 	"_current_aB\b\n" +
 	"\x06_x_degB\b\n" +
 	"\x06_y_degB\b\n" +
-	"\x06_z_deg\"\xd2\x03\n" +
+	"\x06_z_deg\"\x90\x01\n" +
+	"\fLeverToValve\x12\x18\n" +
+	"\achanges\x18\x01 \x01(\x04R\achanges\x12\x17\n" +
+	"\alast_ms\x18\x02 \x01(\x02R\x06lastMs\x12\x1b\n" +
+	"\tmedian_ms\x18\x03 \x01(\x02R\bmedianMs\x12\x15\n" +
+	"\x06p99_ms\x18\x04 \x01(\x02R\x05p99Ms\x12\x19\n" +
+	"\bworst_ms\x18\x05 \x01(\x02R\aworstMs\"\xd2\x03\n" +
 	"\rMotorReadings\x12\x1b\n" +
 	"\trun_hours\x18\x01 \x01(\rR\brunHours\x12&\n" +
 	"\x0fphase_voltage_v\x18\x02 \x03(\x01R\rphaseVoltageV\x12!\n" +
@@ -830,11 +934,12 @@ const file_manifold_v1_slavebus_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a:\n" +
 	"\fButtonsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01\"\xae\x01\n" +
+	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01\"\xd6\x01\n" +
 	"\n" +
 	"SetOutputs\x12>\n" +
 	"\aoutputs\x18\x01 \x03(\v2$.manifold.v1.SetOutputs.OutputsEntryR\aoutputs\x12$\n" +
-	"\x0elease_start_ns\x18\x02 \x01(\x03R\fleaseStartNs\x1a:\n" +
+	"\x0elease_start_ns\x18\x02 \x01(\x03R\fleaseStartNs\x12&\n" +
+	"\x0fcontrol_read_ns\x18\x03 \x01(\x03R\rcontrolReadNs\x1a:\n" +
 	"\fOutputsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x89\x01\n" +
@@ -857,35 +962,37 @@ func file_manifold_v1_slavebus_proto_rawDescGZIP() []byte {
 	return file_manifold_v1_slavebus_proto_rawDescData
 }
 
-var file_manifold_v1_slavebus_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_manifold_v1_slavebus_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_manifold_v1_slavebus_proto_goTypes = []any{
 	(*BlockState)(nil),     // 0: manifold.v1.BlockState
-	(*MotorReadings)(nil),  // 1: manifold.v1.MotorReadings
-	(*EngineReadings)(nil), // 2: manifold.v1.EngineReadings
-	(*OilReadings)(nil),    // 3: manifold.v1.OilReadings
-	(*RemoteReadings)(nil), // 4: manifold.v1.RemoteReadings
-	(*SetOutputs)(nil),     // 5: manifold.v1.SetOutputs
-	(*CameraFrame)(nil),    // 6: manifold.v1.CameraFrame
-	nil,                    // 7: manifold.v1.BlockState.OutputsEntry
-	nil,                    // 8: manifold.v1.RemoteReadings.AxesPercentEntry
-	nil,                    // 9: manifold.v1.RemoteReadings.ButtonsEntry
-	nil,                    // 10: manifold.v1.SetOutputs.OutputsEntry
+	(*LeverToValve)(nil),   // 1: manifold.v1.LeverToValve
+	(*MotorReadings)(nil),  // 2: manifold.v1.MotorReadings
+	(*EngineReadings)(nil), // 3: manifold.v1.EngineReadings
+	(*OilReadings)(nil),    // 4: manifold.v1.OilReadings
+	(*RemoteReadings)(nil), // 5: manifold.v1.RemoteReadings
+	(*SetOutputs)(nil),     // 6: manifold.v1.SetOutputs
+	(*CameraFrame)(nil),    // 7: manifold.v1.CameraFrame
+	nil,                    // 8: manifold.v1.BlockState.OutputsEntry
+	nil,                    // 9: manifold.v1.RemoteReadings.AxesPercentEntry
+	nil,                    // 10: manifold.v1.RemoteReadings.ButtonsEntry
+	nil,                    // 11: manifold.v1.SetOutputs.OutputsEntry
 }
 var file_manifold_v1_slavebus_proto_depIdxs = []int32{
-	1,  // 0: manifold.v1.BlockState.motor:type_name -> manifold.v1.MotorReadings
-	2,  // 1: manifold.v1.BlockState.engine:type_name -> manifold.v1.EngineReadings
-	4,  // 2: manifold.v1.BlockState.remote:type_name -> manifold.v1.RemoteReadings
-	7,  // 3: manifold.v1.BlockState.outputs:type_name -> manifold.v1.BlockState.OutputsEntry
-	3,  // 4: manifold.v1.MotorReadings.oil:type_name -> manifold.v1.OilReadings
-	3,  // 5: manifold.v1.EngineReadings.oil:type_name -> manifold.v1.OilReadings
-	8,  // 6: manifold.v1.RemoteReadings.axes_percent:type_name -> manifold.v1.RemoteReadings.AxesPercentEntry
-	9,  // 7: manifold.v1.RemoteReadings.buttons:type_name -> manifold.v1.RemoteReadings.ButtonsEntry
-	10, // 8: manifold.v1.SetOutputs.outputs:type_name -> manifold.v1.SetOutputs.OutputsEntry
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	2,  // 0: manifold.v1.BlockState.motor:type_name -> manifold.v1.MotorReadings
+	3,  // 1: manifold.v1.BlockState.engine:type_name -> manifold.v1.EngineReadings
+	5,  // 2: manifold.v1.BlockState.remote:type_name -> manifold.v1.RemoteReadings
+	8,  // 3: manifold.v1.BlockState.outputs:type_name -> manifold.v1.BlockState.OutputsEntry
+	1,  // 4: manifold.v1.BlockState.lever_to_valve:type_name -> manifold.v1.LeverToValve
+	4,  // 5: manifold.v1.MotorReadings.oil:type_name -> manifold.v1.OilReadings
+	4,  // 6: manifold.v1.EngineReadings.oil:type_name -> manifold.v1.OilReadings
+	9,  // 7: manifold.v1.RemoteReadings.axes_percent:type_name -> manifold.v1.RemoteReadings.AxesPercentEntry
+	10, // 8: manifold.v1.RemoteReadings.buttons:type_name -> manifold.v1.RemoteReadings.ButtonsEntry
+	11, // 9: manifold.v1.SetOutputs.outputs:type_name -> manifold.v1.SetOutputs.OutputsEntry
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_manifold_v1_slavebus_proto_init() }
@@ -900,7 +1007,7 @@ func file_manifold_v1_slavebus_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_manifold_v1_slavebus_proto_rawDesc), len(file_manifold_v1_slavebus_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
