@@ -44,6 +44,24 @@ func startConsoleDemo(t *testing.T) *consoleDemo {
 	return d
 }
 
+// startConsoleTracks runs two tracks that only the console drives.
+func startConsoleTracks(t *testing.T) *consoleDemo {
+	t.Helper()
+	address := freeAddress(t)
+	g := newGateway(t, fmt.Sprintf(`console: {listen: %q}
+slavebus: [{port: ./bus, blocks: [{name: valves, type: 12PO, address: 1, analog_outputs: 4}]}]
+controller:
+  actuators: {left_track: {forward: valves.ao1, reverse: valves.ao2}, right_track: {forward: valves.ao3, reverse: valves.ao4}}
+  start_mode: travel
+  modes: {travel: {axes: {left_track: console.left_y, right_track: console.right_y}}}
+`, address))
+	g.simulate()
+	d := &consoleDemo{gateway: g, process: g.run(), url: "http://" + address, client: client.Start(client.Options{Machine: "rig", Address: g.brokerListen})}
+	t.Cleanup(d.client.Close)
+	g.state("rig.state.console.console")
+	return d
+}
+
 func (d *consoleDemo) until(what string, done func(*pb.ControllerState) bool) {
 	d.t.Helper()
 	ctx, cancel := context.WithTimeout(d.t.Context(), patience)
@@ -63,7 +81,7 @@ func (d *consoleDemo) output(name string, on bool) time.Duration {
 	began := time.Now()
 	ctx, cancel := context.WithTimeout(d.t.Context(), patience)
 	defer cancel()
-	for m, err := range d.client.Tap(ctx, "demo.state.slavebus.valves") {
+	for m, err := range d.client.Tap(ctx, d.client.Machine()+".state.slavebus.valves") {
 		if err == nil && (m.Data.(*pb.BlockState).Outputs[name] > 0) == on {
 			return time.Since(began)
 		}
@@ -74,12 +92,7 @@ func (d *consoleDemo) output(name string, on bool) time.Duration {
 
 func startChromium(t *testing.T) context.Context {
 	t.Helper()
-	// A real browser has a computer of its own. This one must not take the gateway's processor.
-	humble := filepath.Join(t.TempDir(), "chromium")
-	if err := os.WriteFile(humble, []byte("#!/bin/sh\nexec nice -n 10 chromium \"$@\"\n"), 0o755); err != nil {
-		t.Fatal(err)
-	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(humble), chromedp.NoSandbox, chromedp.DisableGPU, chromedp.Flag("lang", "en-GB"))
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.NoSandbox, chromedp.DisableGPU, chromedp.Flag("lang", "en-GB"))
 	allocator, release := chromedp.NewExecAllocator(context.Background(), options...)
 	browser, closeBrowser := chromedp.NewContext(allocator)
 	t.Cleanup(func() { closeBrowser(); release() })
@@ -104,7 +117,7 @@ func openTab(t *testing.T, browser context.Context, url, page string) *browserTa
 	b := &browserTab{t, ctx, func() { cancel(); watchers.Wait() }}
 	t.Cleanup(func() {
 		if t.Failed() && ctx.Err() == nil {
-			text, _ := chromedp.Run(ctx, chromedp.Evaluate[string](`document.body.innerText`))
+			text, _ := chromedp.Run(ctx, chromedp.Evaluate[string](`(document.querySelector('#notice')?.innerText ?? '') + document.body.innerText`))
 			t.Logf("the page shows: %.2500q", text)
 		}
 		b.close()
@@ -179,7 +192,7 @@ func (b *browserTab) until(condition string) {
 	b.t.Helper()
 	eventually(b.t, condition, func() bool {
 		time.Sleep(20 * time.Millisecond)
-		return evaluateIn[bool](b, "Boolean("+condition+")")
+		return evaluateIn[bool](b, "Promise.resolve("+condition+").then(Boolean)")
 	})
 }
 

@@ -4,12 +4,15 @@ package e2e
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/coder/websocket"
 
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/console/access"
@@ -23,21 +26,56 @@ const (
 
 func commandButton(subject string) string { return fmt.Sprintf(`[data-command="%s"]`, subject) }
 
+// startEngine presses again while the start is refused, as it is until every block has been heard.
+func (b *browserTab) startEngine() {
+	b.t.Helper()
+	const engine = `import('./live.js').then(live => live.controller().parts.find(part => part.name === 'engine').phase)`
+	eventually(b.t, "the engine's start", func() bool {
+		b.click(commandButton("controller.engine_start"))
+		time.Sleep(500 * time.Millisecond)
+		return evaluateIn[string](b, engine) != "stopped"
+	})
+	b.until(engine + `.then(phase => phase === 'running')`)
+}
+
 // takeAndArm goes the operator's way from an idle Drive page to an armed machine.
+// It begins again if a browser that is still busy loading lets the controls lapse.
 func (b *browserTab) takeAndArm() {
 	b.t.Helper()
-	b.click("#take")
-	b.until(`document.querySelector('#release')`)
-	b.until(`import('./live.js').then(live => live.last('console.console').online)`)
-	b.click(commandButton("controller.arm"))
-	b.until(`document.querySelector('[data-armed=true]')`)
+	has := func(selector string) bool {
+		return evaluateIn[bool](b, fmt.Sprintf("Boolean(document.querySelector(%q))", selector))
+	}
+	b.centre("#take")
+	eventually(b.t, "arming", func() bool {
+		if has("#take") {
+			b.click("#take")
+		} else {
+			b.click(commandButton("controller.arm"))
+		}
+		time.Sleep(300 * time.Millisecond)
+		return has("#release") && has("[data-armed=true]")
+	})
+}
+
+func TestOutsideConsoleDrivesTheDemoUntilTheTabCloses(t *testing.T) {
+	browser, d := startChromium(t), startConsoleDemo(t)
+	b := openTab(t, browser, d.url, "drive")
+	b.startEngine()
+	b.takeAndArm()
+	b.key("keyDown", "KeyW")
+	d.output(leftAhead, true)
+	d.until("the console to drive", func(s *pb.ControllerState) bool { return s.Armed && s.Source == "console" })
+	b.close()
+	took := d.output(leftAhead, false)
+	if t.Logf("valve shut after %v", took); took > pageStopsWithin {
+		t.Error("that is too slow")
+	}
+	d.until("the loss of the console to disarm it", func(s *pb.ControllerState) bool { return strings.Contains(s.DisarmReason, "console") })
 }
 
 func TestOutsideConsoleDrivesOnlyWhileHeld(t *testing.T) {
-	browser, d := startChromium(t), startConsoleDemo(t)
+	browser, d := startChromium(t), startConsoleTracks(t)
 	b := openTab(t, browser, d.url, "drive")
-	b.click(commandButton("controller.engine_start"))
-	d.until("the engine", func(s *pb.ControllerState) bool { return s.Parts[len(s.Parts)-1].Phase == "running" })
 	stops := func(how string, disarms bool) {
 		t.Helper()
 		took := d.output(leftAhead, false)
@@ -87,18 +125,54 @@ func TestOutsideConsoleDrivesOnlyWhileHeld(t *testing.T) {
 
 	b.takeAndArm()
 	drive()
+	b.close()
+	stops("closing the tab", true)
+
+	b = openTab(t, browser, d.url, "drive")
+	b.takeAndArm()
+	quiet := b.keyToValve(d)
+	d.watchFrom(20)
+	t.Logf("key to valve, median: %v alone, %v beside 20 more sockets of which one is stalled", quiet, b.keyToValve(d))
+
+	drive()
 	b.click("#stop")
 	stops("the stop button", true)
 	b.shows("#stopped", "console, local")
 	b.click(commandButton("estop.reset"))
 	b.until(`!document.querySelector('#stopped')`)
-	d.insist("engine", "start")
-	d.until("the engine", func(s *pb.ControllerState) bool { return s.Parts[len(s.Parts)-1].Phase == "running" })
+}
 
-	b.takeAndArm()
-	drive()
-	b.close()
-	stops("closing the tab", true)
+// keyToValve fails if any lease lapses meanwhile, since a disarmed machine opens no valve.
+func (b *browserTab) keyToValve(d *consoleDemo) (median time.Duration) {
+	var times []time.Duration
+	for range 15 {
+		began := time.Now()
+		b.key("keyDown", "KeyW")
+		d.output(leftAhead, true)
+		times = append(times, time.Since(began))
+		b.key("keyUp", "KeyW")
+		d.output(leftAhead, false)
+	}
+	slices.Sort(times)
+	return times[len(times)/2].Round(time.Millisecond)
+}
+
+// watchFrom opens sockets that ask for what a page does. The first never reads.
+func (d *consoleDemo) watchFrom(pages int) {
+	ctx := d.t.Context()
+	for i := range pages {
+		conn, _, err := websocket.Dial(ctx, d.url+"/api/v1/socket", nil) //nolint:bodyclose // the library closes it
+		if err == nil {
+			err = conn.Write(ctx, websocket.MessageText, []byte(`{"type":"watch","pattern":">"}`))
+		}
+		if err != nil {
+			d.t.Fatal(err)
+		}
+		d.t.Cleanup(func() { _ = conn.CloseNow() })
+		if i > 0 {
+			go func() { _, _ = io.Copy(io.Discard, websocket.NetConn(ctx, conn, websocket.MessageText)) }()
+		}
+	}
 }
 
 func TestOutsideConsoleWorksTheDevicesAndSaysWhenItsDataIsOld(t *testing.T) {
@@ -269,4 +343,3 @@ func TestOutsideConsoleAsksForAPasswordAndShowsMarkupAsText(t *testing.T) {
 	b.click(`nav a[href="#settings"]`)
 	b.shows("main", "needs the role")
 }
-

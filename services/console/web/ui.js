@@ -44,7 +44,8 @@ export const row = (name, value, middle) => h('.row', null, h('span.name', null,
  */
 export function bar(value, low, high) {
   const place = (/** @type {number} */ v) => Math.max(0, Math.min(100, 100 * (v - low) / (high - low || 1)));
-  const [from, to] = [low === -high ? 50 : 0, value === undefined ? place(low === -high ? 0 : low) : place(value)].sort((a, b) => a - b);
+  const origin = low < 0 && low === -high ? 50 : 0;
+  const [from, to] = [origin, value === undefined ? origin : place(value)].sort((a, b) => a - b);
   return h('span.bar', null, h('i', {style: `left:${from.toFixed(1)}%;width:${(to - from).toFixed(1)}%`}));
 }
 

@@ -73,7 +73,7 @@ function analogSteps({name, input, unit, raw_unit: rawUnit}) {
   const capture = () => run(async mine => { mine.points.push({raw: await sample(name), reference}); mine.reference = ''; });
   return [
     step(t('Bring the quantity to a value that a trusted instrument shows, and hold it steady.', 'Установите величину по образцовому прибору и удерживайте её.'),
-      h('.toolbar', null, figure(input, amount(signal?.raw, rawUnit)), figure(t('Reads now as', 'Сейчас читается как'), amount(signal?.value, unit, 2)), h('.gap'))),
+      h('.toolbar', null, figure(input, amount(signal?.raw, rawUnit)), figure(t('Reads now as', 'Сейчас читается как'), amount(signal?.value, unit, 2)))),
     step(t('Type that value and capture it. Repeat for two or more values, as far apart as you can.', 'Введите это значение и снимите точку. Повторите для двух или более значений, как можно более далёких.'),
       h('.toolbar', null,
         field(t('Reference', 'Образцовое значение') + (unit && ', ' + unit), work.reference, text => { work.reference = text; }, {id: 'reference', size: 14}),
@@ -130,7 +130,7 @@ function tiltSteps(name) {
   const block = fresh('slavebus.' + name);
   return [
     step(t('Level the machine by a spirit level, and let it come to rest.', 'Выровняйте машину по уровню и дайте ей успокоиться.'),
-      h('.toolbar', null, figure('X', amount(block?.x_deg, 'deg', 2)), figure('Y', amount(block?.y_deg, 'deg', 2)), h('.gap'))),
+      h('.toolbar', null, figure('X', amount(block?.x_deg, 'deg', 2)), figure('Y', amount(block?.y_deg, 'deg', 2)))),
     step(t('Take this position as zero.', 'Примите это положение за ноль.'), h('div', null, finish(t('Measure', 'Измерить'), {name}, true))),
   ];
 }

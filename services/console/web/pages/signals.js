@@ -130,7 +130,7 @@ function linesCard() {
     const health = message.data;
     const errors = (/** @type {string} */ count) => count === '0' ? count : chip(count, 'warn');
     return health.lines.map(line => [
-      health.service, h('span', {title: line.port}, line.port.replace(/^.{12,}(\/ports\/)/, '…$1')),
+      health.service, h('span', {title: line.port}, line.port.replace(/^.{12,}\/ports\//, '…/')),
       !isFresh(message) ? chip(t('no data', 'нет данных'), 'warn') : line.open ? h('.row', null, bar(line.load_percent, 0, 100), amount(line.load_percent, '%')) : chip(t('closed', 'закрыт'), 'warn'),
       line.baud, line.sent_frames, line.received_frames, errors(line.timeouts), errors(line.garbled_replies), errors(line.noise_bytes),
     ]);

@@ -38,7 +38,10 @@ const open = id => attempt(title(), async () => {
   /** @type {pb.RecorderSeriesSet} */
   const {names, changing_names: changing} = await command('recorder.series', {id});
   const some = (/** @type {RegExp} */ pattern, /** @type {number} */ count) => changing.filter(name => pattern.test(name)).slice(0, count);
-  const chosen = [...names.filter(name => name === 'state.controller/armed'), ...some(/demand_percent$/, 2), ...some(/signals\..*\.value$/, 3)];
+  const words = incidents.find(incident => incident.id === id)?.causes.flatMap(cause => cause.text.split(/[ ,:]+/)) ?? [];
+  const blamed = (/** @type {string} */ name) => words.some(word => name === `state.controller/signals.${word}.value`);
+  const chosen = [...names.filter(name => name === 'state.controller/armed'), ...some(/demand_percent$/, 2),
+    ...new Set([...names.filter(blamed), ...some(/signals\..*\.value$/, 3)].slice(0, 3))];
   opened = {id, names: [...new Set([...changing, ...names])], search: '', chosen: chosen.length ? chosen : changing.slice(0, 3)};
   await loadSeries();
 });
