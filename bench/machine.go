@@ -38,6 +38,9 @@ func (g *gateway) run(services ...string) process {
 func (g *gateway) simulate() { g.spawn(nil, g.binary, "sim", "-c", g.file) }
 
 func (g *gateway) connect() {
+	if g.Client != nil {
+		return
+	}
 	g.Client = client.Start(client.Options{Machine: g.name, Address: g.address})
 	g.onClose(g.Close)
 }

@@ -51,12 +51,14 @@ func measureLever(s *scene, r *report) {
 	console := freeAddress()
 	watched := leverCase{"recorder, 20 taps, console", fmt.Sprintf("recorder: {}\nconsole: {listen: %q}\n", console), func(m *machine) {
 		m.run()
+		m.connect()
+		m.insist("arming", m.Arm)
 		m.openPage(console)
 		for range 20 {
 			tap := m.spawn(nil, m.binary, "tap", "-c", m.file)
-			m.onClose(func() { tap.megabytes("VmRSS") }) // which fails if the tap has ended early
+			// Far more than its greeting to the broker.
+			await("a tap's output", func() bool { return tap.number("io", "wchar") > 4000 })
 		}
-		time.Sleep(time.Second)
 	}}
 	p99, text := watched.measure(s, r)
 	r.row("Lever to valve, "+watched.name, text, "quiet: "+ms(quiet), atMost(ratio(p99, quiet), 1.2))

@@ -76,11 +76,16 @@ func (p process) cpuTime() time.Duration {
 	return time.Duration(used.Nano())
 }
 
-func (p process) megabytes(field string) float64 {
-	kibibytes, err := strconv.ParseFloat(strings.TrimSuffix(procField(fmt.Sprintf("/proc/%d/status", p.Process.Pid), field), " kB"), 64)
-	check(err)
-	return kibibytes * 1024 / 1e6
+// number reads a field of one of its files in /proc.
+func (p process) number(file, field string) float64 {
+	value, err := strconv.ParseFloat(strings.TrimSuffix(procField(fmt.Sprintf("/proc/%d/%s", p.Process.Pid, file), field), " kB"), 64)
+	if err != nil {
+		check(fmt.Errorf("%v has ended; -v shows why", p.Args))
+	}
+	return value
 }
+
+func (p process) megabytes(field string) float64 { return p.number("status", field) * 1024 / 1e6 }
 
 // usage is a process's share of one core over a stretch of time, and its memory at the end.
 type usage struct{ cpuPercent, residentMB, anonymousMB float64 }

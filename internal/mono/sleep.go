@@ -26,17 +26,35 @@ func Wait(ctx context.Context, d time.Duration) bool {
 // thread. The zero value is ready; it serves one goroutine.
 type Sleeper struct {
 	timer *os.File
+	// lead is how early the timer is set, to allow for the kernel's time to wake us.
+	lead time.Duration
 }
+
+// The lead settles where one wake-up in four is early, so that little is spent spinning.
+const (
+	leadStep    = 2 * time.Microsecond
+	longestLead = 100 * time.Microsecond
+)
 
 // Until returns at t, never before.
 func (s *Sleeper) Until(t Time) {
 	if Until(t) <= 0 {
 		return
 	}
-	if !faked() {
-		s.waitOnKernel(t)
+	if faked() {
+		time.Sleep(Until(t))
+		return
 	}
-	time.Sleep(Until(t)) // whatever a failed kernel timer left over
+	wake := t.Add(-s.lead)
+	s.waitOnKernel(wake)
+	time.Sleep(Until(wake)) // whatever a failed kernel timer left over
+	if Now() < t {
+		s.lead = max(s.lead-3*leadStep, 0)
+	} else {
+		s.lead = min(s.lead+leadStep, longestLead)
+	}
+	for Now() < t { //nolint:revive // a spin of at most longestLead
+	}
 }
 
 func (s *Sleeper) waitOnKernel(t Time) {
