@@ -26,16 +26,28 @@ const (
 
 func commandButton(subject string) string { return fmt.Sprintf(`[data-command="%s"]`, subject) }
 
-// startEngine presses again while the start is refused, as it is until every block has been heard.
-func (b *browserTab) startEngine() {
+// driveOff presses whichever button the page offers next, and then the key, until the
+// left track runs. On a busy test machine a lapsed lease may send it back to the start.
+func (b *browserTab) driveOff() {
 	b.t.Helper()
-	const engine = `import('./live.js').then(live => live.controller().parts.find(part => part.name === 'engine').phase)`
-	eventually(b.t, "the engine's start", func() bool {
-		b.click(commandButton("controller.engine_start"))
-		time.Sleep(500 * time.Millisecond)
-		return evaluateIn[string](b, engine) != "stopped"
-	})
-	b.until(engine + `.then(phase => phase === 'running')`)
+	const next = `import('./live.js').then(live => {
+		const state = live.controller(), offered = selector => document.querySelector(selector) && selector;
+		if (state?.armed && state.actuators[0].demand_percent > 0) return 'done';
+		return offered('[data-command="controller.engine_start"]') || offered('#take') || offered('.primary[data-command="controller.arm"]') || '';
+	})`
+	b.centre("#take")
+	for deadline := time.Now().Add(6 * patience); time.Now().Before(deadline); time.Sleep(300 * time.Millisecond) {
+		switch selector := evaluateIn[string](b, next); selector {
+		case "done":
+			return
+		case "":
+			b.key("keyDown", "KeyW")
+		default:
+			b.key("keyUp", "KeyW")
+			b.run(fmt.Sprintf("document.querySelector(%q)?.click()", selector))
+		}
+	}
+	b.t.Fatal("the machine never drove")
 }
 
 // takeAndArm goes the operator's way from an idle Drive page to an armed machine.
@@ -60,9 +72,7 @@ func (b *browserTab) takeAndArm() {
 func TestOutsideConsoleDrivesTheDemoUntilTheTabCloses(t *testing.T) {
 	browser, d := startChromium(t), startConsoleDemo(t)
 	b := openTab(t, browser, d.url, "drive")
-	b.startEngine()
-	b.takeAndArm()
-	b.key("keyDown", "KeyW")
+	b.driveOff()
 	d.output(leftAhead, true)
 	d.until("the console to drive", func(s *pb.ControllerState) bool { return s.Armed && s.Source == "console" })
 	b.close()

@@ -38,7 +38,7 @@ func TestAnotherSiteCannotCommand(t *testing.T) {
 }
 
 func TestRolesAndTheLog(t *testing.T) {
-	run(t, withUsers(), func(t *testing.T, r *rig) {
+	run(t, withUsers(), func(_ *testing.T, r *rig) {
 		for _, path := range []string{"machine", "states", "clock", "socket", "settings", "actions", "firmware", "calibration"} {
 			r.expect(http.StatusUnauthorized, "log in", path, "")
 		}
