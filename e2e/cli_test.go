@@ -97,6 +97,8 @@ func TestTapGetAndSendOnASimulator(t *testing.T) {
 	}
 	g.refused("get rig.state.throttle.lever", `did you mean "levers"?`)
 	g.refused("get rig.state.controller", "controller service is not running")
+	g.must("sim", "set", "tilt", "x", "-0.25")
+	eventually(t, "the tilt", func() bool { return g.state("rig.state.slavebus.tilt")["x_deg"] == -0.25 })
 	g.refused("sim set levers lft 1", `did you mean "left"?`)
 }
 

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -49,6 +51,7 @@ func newRoot() *cobra.Command {
 func execute(ctx context.Context) int {
 	root, started := newRoot(), false
 	markStart(root, &started)
+	root.SetArgs(shieldNegatives(os.Args[1:]))
 
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
@@ -62,12 +65,31 @@ func execute(ctx context.Context) int {
 	return exitFailed
 }
 
+var negativeNumber = regexp.MustCompile(`^-[0-9.]`)
+
+// shieldNegatives puts a space before an argument such as -20, which would
+// otherwise be read as flags. One that follows a flag is left to be its value.
+func shieldNegatives(args []string) []string {
+	args = slices.Clone(args)
+	for i := 1; i < len(args); i++ {
+		if afterFlag := strings.HasPrefix(args[i-1], "-") && !strings.Contains(args[i-1], "="); !afterFlag && negativeNumber.MatchString(args[i]) {
+			args[i] = " " + args[i]
+		}
+	}
+	return args
+}
+
 // markStart tells the errors of a command's work from those of its command line,
 // which cobra finds before the work starts.
 func markStart(cmd *cobra.Command, started *bool) {
 	if work := cmd.RunE; work != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			*started = true
+			for i, arg := range args {
+				if number, ok := strings.CutPrefix(arg, " "); ok && negativeNumber.MatchString(number) {
+					args[i] = number
+				}
+			}
 			return work(cmd, args)
 		}
 	} else if cmd.Run == nil {

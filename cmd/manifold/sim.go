@@ -36,7 +36,7 @@ func init() {
 	cmd.AddCommand(&cobra.Command{
 		Use: "set DEVICE KNOB VALUE", Args: cobra.ExactArgs(3),
 		Short:   "Turn a knob of a device in a running demo or `sim -c`",
-		Example: "  manifold sim set levers left 50\n  manifold sim set -- levers right -20\n  manifold sim set valves mute on",
+		Example: "  manifold sim set levers left 50\n  manifold sim set levers right -20\n  manifold sim set valves mute on",
 		RunE: withClient(func(ctx context.Context, _ *cobra.Command, c *client.Client, args []string) error {
 			return c.Simulate(ctx, args[0], args[1], args[2])
 		}),

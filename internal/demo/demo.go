@@ -111,7 +111,7 @@ func (d Demo) run(ctx context.Context, m *config.Machine, log *slog.Logger) erro
 	if d.Script != nil {
 		helpers.Go(func() { play(ctx, d.Script, rig, local, screen.say) })
 	}
-	err = actor.Run(ctx, m, services, actor.Options{Log: log, Local: local})
+	err = actor.Run(ctx, m, services, actor.Options{Log: log, Local: local, All: d.Services})
 	stop()
 	helpers.Wait()
 	if errors.Is(err, context.Canceled) {
