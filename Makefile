@@ -28,7 +28,7 @@ test-outside: outside-programs
 outside-programs:
 	tools/install-packages
 
-lint:
+lint: typecheck
 	go vet -tags outside,soak ./...
 	$(LINT) run
 	$(BUF) lint
