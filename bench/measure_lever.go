@@ -105,7 +105,7 @@ func (g *gateway) openPage(address string) {
 	g.onClose(cancel)
 	var conn *websocket.Conn
 	insist("the console", func() (err error) {
-		conn, _, err = websocket.Dial(ctx, "ws://"+address+"/api/v1/socket", nil) //nolint:bodyclose // the library does
+		conn, _, err = websocket.Dial(ctx, "ws://"+address+"/api/v1/socket", nil)
 		return err
 	})
 	conn.SetReadLimit(-1)

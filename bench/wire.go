@@ -70,7 +70,7 @@ func sleepUntil(t mono.Time, spin time.Duration) {
 		left := unix.NsecToTimespec(int64(mono.Until(wake)))
 		_ = unix.Nanosleep(&left, nil)
 	}
-	for mono.Now() < t { //nolint:revive // the spin
+	for mono.Now() < t { // the spin
 	}
 }
 

@@ -53,7 +53,7 @@ func (s *Sleeper) Until(t Time) {
 	} else {
 		s.lead = min(s.lead+leadStep, longestLead)
 	}
-	for Now() < t { //nolint:revive // a spin of at most longestLead
+	for Now() < t { // a spin of at most longestLead
 	}
 }
 

@@ -8,9 +8,9 @@ import (
 func TestASleeperIsNeverEarlyWhateverItsLead(t *testing.T) {
 	var s Sleeper
 	defer s.Close()
-	for i := range time.Duration(200) {
+	for i := range 200 {
 		s.lead = longestLead
-		until := Now().Add(i * 2 * time.Microsecond)
+		until := Now().Add(time.Duration(2*i) * time.Microsecond)
 		if s.Until(until); Now() < until {
 			t.Fatal(Until(until), "early")
 		}

@@ -516,7 +516,7 @@ func TestADeadBlockSeldomHoldsTheLineOfAMovingMachine(t *testing.T) {
 }
 
 func TestAStopReachesTheMovingBlockFirst(t *testing.T) {
-	run(t, setup("", everyType), func(t *testing.T, r rig) {
+	run(t, setup("", everyType), func(_ *testing.T, r rig) {
 		defer r.hold("engine", outputs{"release": 1})()
 		time.Sleep(50 * ms)
 		bus.Send(r.Bus, bus.EmergencyStop, "", &pb.EmergencyStop{}, 0)
