@@ -23,6 +23,9 @@ func TestASectorHasItsOwnSpeed(t *testing.T) {
 func TestAGuardThatCouldNotWorkIsRefused(t *testing.T) {
 	for _, c := range [][3]string{
 		{"{input: oil, above: 90}", "{input: io.ai1, above: 90}", "never gets this high"},
+		{"  interlocks:", strings.Replace(pumpAndFan, "temperature: oil", "temperature: io.ai1", 1), "reads milliamperes"},
+		{"  interlocks:", strings.Replace(pumpAndFan, "pressure: io.bar", "pressure: io.ai1", 1), "reads milliamperes"},
+		{"  interlocks:", strings.Replace(pumpAndFan, "pressure: io.bar", "limits: [{input: io.ai1, slow_above: 270, stop_above: 310}]", 1), "reads milliamperes"},
 	} {
 		if _, err := benchFile(t, c[0], c[1]); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%q: got %v, want %q", c[1], err, c[2])
@@ -44,6 +47,7 @@ controller:
 `
 	for output, want := range map[string]string{
 		"do5": "valves.do5 would be on",
+		"ao1": "valves.ao1 would be on",
 		"do6": "<nil>",
 	} {
 		if _, err := config.Parse("m.yaml", fmt.Sprintf(file, output)); !strings.Contains(fmt.Sprint(err), want) {

@@ -46,7 +46,7 @@ type Program struct {
 func (c *Config) Check(check loop.Checker) {
 	for i := range c.Circuits {
 		circuit := &c.Circuits[i].Value
-		check.Input(&circuit.Temperature)
+		check.Sensor(&circuit.Temperature)
 		if len(circuit.Fans) == 0 {
 			check.Errorf(&circuit.Fans, "the circuit has no fan; name an output, or remove the circuit")
 		}
@@ -59,7 +59,7 @@ func (c *Config) Check(check loop.Checker) {
 	}
 	for _, input := range []*string{&c.Ambient, &c.Supply} {
 		if *input != "" {
-			check.Input(input)
+			check.Sensor(input)
 		}
 	}
 	c.checkPrograms(check)

@@ -13,8 +13,7 @@ import (
 
 // Input is what one step sees.
 type Input struct {
-	Mode  string
-	Armed bool
+	Mode string
 	// LoadPercent is the largest demand on any actuator.
 	LoadPercent   float64
 	EngineRunning bool
@@ -80,7 +79,7 @@ func (c *Cooling) Step(dt time.Duration, in Input) Result {
 	r := &c.result
 	r.Outputs, r.Values, r.Algorithm = r.Outputs[:0], r.Values[:0], program.Algorithm
 
-	c.state.Load = follow(c.state.Load, in.LoadPercent/100, dt, loadLag)
+	c.state.Load = loop.Follow(c.state.Load, in.LoadPercent/100, dt, loadLag)
 	c.state.Working = runDown(c.state.Working, in.LoadPercent > 0, c.cfg.RunOn, dt)
 	for i := range c.cfg.Circuits {
 		c.watch(i, program, dt, in.Read)
@@ -118,8 +117,8 @@ func (c *Cooling) watch(i int, program *Program, dt time.Duration, read loop.Rea
 	if !s.Known {
 		s.Known, s.TemperatureC, s.SlowC = true, temperatureC, temperatureC
 	}
-	s.TemperatureC = follow(s.TemperatureC, temperatureC, dt, smoothing)
-	s.SlowC = follow(s.SlowC, s.TemperatureC, dt, trendLag)
+	s.TemperatureC = loop.Follow(s.TemperatureC, temperatureC, dt, smoothing)
+	s.SlowC = loop.Follow(s.SlowC, s.TemperatureC, dt, trendLag)
 	s.Needed = hysteresis(s.Needed, s.TemperatureC, program.OffC, program.OnC)
 	s.Critical = hysteresis(s.Critical, s.TemperatureC, c.cfg.CriticalC-criticalBandC, c.cfg.CriticalC)
 	s.RunOn = runDown(s.RunOn, s.Needed, c.cfg.RunOn, dt)
@@ -151,13 +150,6 @@ func hysteresis(on bool, value, offAt, onAt float64) bool {
 	// A smoothed reading only nears a value that the sensor holds, hence the slack.
 	const slack = 0.01
 	return value >= onAt-slack || (on && value > offAt+slack)
-}
-
-func follow(value, target float64, dt, lag time.Duration) float64 {
-	if math.Abs(target-value) < 1e-9 {
-		return target
-	}
-	return value + (target-value)*float64(dt)/float64(lag+dt)
 }
 
 // runDown keeps a timer full while renewed, and counts it down after.

@@ -52,7 +52,7 @@ func (c *Config) Check(check loop.Checker) {
 	}
 	for i := range c.StartNeeds {
 		need := &c.StartNeeds[i]
-		check.Input(&need.Input)
+		check.Sensor(&need.Input)
 		if need.Above == nil && need.Below == nil {
 			check.Errorf(need, "this asks nothing of the reading; add above or below")
 		} else if need.Above != nil && need.Below != nil && *need.Above >= *need.Below {

@@ -79,13 +79,13 @@ func (c *Config) Check(check loop.Checker) {
 }
 
 func (p *Pump) check(check loop.Checker) {
-	check.Output(&p.Output)
+	check.Valve(&p.Output)
 	if loop.IsDiscrete(p.Output) {
 		check.Errorf(&p.Output, "a pump needs a duty, and %s is only on or off; use an ao output", p.Output)
 	}
 	for _, input := range []*string{&p.Command, &p.Pressure, &p.Speed} {
 		if *input != "" {
-			check.Input(input)
+			check.Sensor(input)
 		}
 	}
 	if (p.Speed == "") != (p.RatedRPM == 0) {
@@ -93,7 +93,7 @@ func (p *Pump) check(check loop.Checker) {
 	}
 	for i := range p.Limits {
 		limit := &p.Limits[i]
-		check.Input(&limit.Input)
+		check.Sensor(&limit.Input)
 		if limit.SlowAbove >= limit.StopAbove {
 			check.Errorf(&limit.SlowAbove, "slow_above is not under stop_above; leave a band in which the flow can fall")
 		}
