@@ -69,7 +69,7 @@ func (c *Config) Check(check *config.Checker) {
 	if !sound {
 		return
 	}
-	quantities := New(c, 0).Quantities()
+	quantities := New(c, 0).quantityNames()
 	for i := range c.Sensors {
 		known(&c.Sensors[i].Value.Measures, "quantity", quantities)
 		c.Sensors[i].Value.check(check, &c.Sensors[i].Name)

@@ -143,10 +143,10 @@ func (m *Model) advance(dt float64) {
 	m.oil.warm(dt, shaftKW, usefulKW, m.airC)
 }
 
-// Quantities lists the names of all that can be measured or watched.
-func (m *Model) Quantities() []string { return slices.Sorted(maps.Keys(m.quantities)) }
+// quantityNames lists all that can be measured or watched.
+func (m *Model) quantityNames() []string { return slices.Sorted(maps.Keys(m.quantities)) }
 
-// Value returns a quantity's true value. It panics on a name not in Quantities.
+// Value returns a quantity's true value. It panics on a name that the model lacks.
 func (m *Model) Value(quantity string) float64 {
 	value := m.quantities[quantity]
 	if value == nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"manifold/client"
-	"manifold/internal/display"
+	"manifold/internal/bus"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/antenna"
 	"manifold/services/antenna/sim"
@@ -20,7 +20,8 @@ import (
 func init() {
 	root := &cobra.Command{Use: "antenna", GroupID: groupDevice, Short: "Point, jog, inspect and set up a BUA-M antenna"}
 	root.AddCommand(
-		antennaStatusCommand(), antennaPointCommand(), antennaParkCommand(), antennaStopCommand(), antennaJogCommand(), antennaModeCommand(),
+		deviceStatusCommand(bus.AntennaState.Row, "Show angles, mode, alarms and drives"),
+		antennaPointCommand(), antennaParkCommand(), antennaStopCommand(), antennaJogCommand(), antennaModeCommand(),
 		antennaAlarmsCommand(), antennaPanelCommand(), antennaRegistersCommand(), antennaReadCommand(), antennaWriteCommand(),
 		antennaRebootCommand(), antennaDriveCommand(), antennaSaveCommand(), antennaDiffCommand(), antennaRestoreCommand(),
 	)
@@ -50,21 +51,6 @@ func (a antennaCall) flag(name string) bool {
 func addAntennaBroadcastFlag(cmd *cobra.Command) *cobra.Command {
 	cmd.Flags().Bool("broadcast", false, "address every controller on the antenna's line")
 	return cmd
-}
-
-func antennaStatusCommand() *cobra.Command {
-	return addJSONFlag(antennaCommand("status NAME", "Show angles, mode, alarms and drives", cobra.ExactArgs(1),
-		func(ctx context.Context, a antennaCall, _ []string) error {
-			m, err := a.Get(ctx, a.Machine()+".state.antenna."+a.name)
-			if err != nil {
-				return err
-			}
-			if wantsJSON(a.cmd) {
-				return printJSON(a.cmd, m)
-			}
-			say(a.cmd, "%s", display.Block(m.Data))
-			return nil
-		}))
 }
 
 func antennaPointCommand() *cobra.Command {

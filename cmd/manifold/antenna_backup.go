@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
@@ -50,8 +49,8 @@ func antennaFileCommand(use, short string, work func(ctx context.Context, a ante
 func antennaSaveCommand() *cobra.Command {
 	return addYesFlag(antennaFileCommand("save NAME FILE", "Save every setting to a file, or with - to standard output",
 		func(ctx context.Context, a antennaSettings, path string) error {
-			if _, err := os.Stat(path); err == nil && path != "-" {
-				if err := confirm(a.cmd, path+" exists. Replace it?"); err != nil {
+			if path != "-" {
+				if err := confirmNewBackup(a.cmd, path); err != nil {
 					return err
 				}
 			}

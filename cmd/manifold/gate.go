@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"manifold/client"
+	"manifold/internal/bus"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/gate"
 	"manifold/services/gate/sim"
@@ -14,6 +15,7 @@ import (
 func init() {
 	cmd := &cobra.Command{Use: "gate", Short: "Open, close, stop or release a gate", GroupID: groupDevice}
 	cmd.AddCommand(
+		deviceStatusCommand(bus.GateState.Row, "Show position, counters, inputs and fault"),
 		gateTravel("open", "Open a gate", "open", (*client.Client).OpenGate, pb.GatePosition_GATE_POSITION_OPEN),
 		gateTravel("close", "Close a gate", "closed", (*client.Client).CloseGate, pb.GatePosition_GATE_POSITION_CLOSED),
 		gateCommand("stop", "Stop a gate and lock out its own buttons", "stopped; its own buttons are locked until `manifold gate release`", (*client.Client).StopGate),

@@ -13,7 +13,6 @@ import (
 
 	"manifold/client"
 	"manifold/internal/bus"
-	"manifold/internal/display"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/gyro"
 	"manifold/services/gyro/dus"
@@ -23,7 +22,8 @@ import (
 func init() {
 	group := &cobra.Command{Use: "gyro", Short: "Read, zero, calibrate and set up a rate gyro", GroupID: groupDevice}
 	group.AddCommand(
-		gyroStatusCommand(), gyroObjectsCommand(), gyroReadCommand(), gyroWriteCommand(),
+		deviceStatusCommand(bus.GyroState.Row, "Show the readings, counters and problems"),
+		gyroObjectsCommand(), gyroReadCommand(), gyroWriteCommand(),
 		gyroZeroCommand(), gyroResetHeadingCommand(), gyroCalibrateCommand(), gyroAddressCommand(), gyroFactoryResetCommand(),
 		gyroBackupCommand(), gyroRestoreCommand(), gyroBootloaderCommand(),
 		gyroFixedCommand("self-test", "Check that all three channels respond; resets the heading", &pb.GyroCommand{Action: &pb.GyroCommand_SelfTest{SelfTest: &pb.GyroSelfTest{}}}),
@@ -85,23 +85,6 @@ func gyroFixedCommand(verb, short string, command *pb.GyroCommand) *cobra.Comman
 
 func gyroNMTCommand(verb, short string, nmt pb.GyroNmt) *cobra.Command {
 	return gyroFixedCommand(verb, short, &pb.GyroCommand{Action: &pb.GyroCommand_Nmt{Nmt: nmt}})
-}
-
-func gyroStatusCommand() *cobra.Command {
-	return addJSONFlag(&cobra.Command{
-		Use: "status NAME", Short: "Show the readings, counters and problems", Args: cobra.ExactArgs(1), ValidArgsFunction: completeDevices("gyro"),
-		RunE: withClient(func(ctx context.Context, cmd *cobra.Command, c *client.Client, args []string) error {
-			m, err := c.Get(ctx, bus.GyroState.Subject(c.Machine(), args[0]))
-			if err != nil {
-				return err
-			}
-			if wantsJSON(cmd) {
-				return printJSON(cmd, m)
-			}
-			say(cmd, "%s", strings.TrimRight(display.Block(m.Data), "\n"))
-			return nil
-		}),
-	})
 }
 
 func gyroObjectsCommand() *cobra.Command {

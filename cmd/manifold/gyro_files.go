@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -21,10 +20,8 @@ func gyroBackupCommand() *cobra.Command {
 		Use: "backup NAME FILE", Short: "Save the maker's calibration coefficients to a file", Args: cobra.ExactArgs(2),
 		RunE: withClient(func(ctx context.Context, cmd *cobra.Command, c *client.Client, args []string) error {
 			name, path := args[0], args[1]
-			if _, err := os.Lstat(path); err == nil {
-				if err := confirm(cmd, path+" exists, and may be the only good copy. Replace it?"); err != nil {
-					return err
-				}
+			if err := confirmNewBackup(cmd, path); err != nil {
+				return err
 			}
 			result, err := gyroDo(ctx, cmd, c, name, &pb.GyroCommand{Action: &pb.GyroCommand_BackUp{BackUp: &pb.GyroBackUp{}}})
 			if err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"manifold/client"
+	"manifold/internal/bus"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/video"
 	"manifold/services/video/sim"
@@ -23,6 +24,7 @@ func init() {
 	)
 	cmd := &cobra.Command{Use: "camera", Aliases: []string{"video"}, Short: "Move and switch a Pelco-D camera", GroupID: groupDevice}
 	cmd.AddCommand(cameraMove(), preset,
+		deviceStatusCommand(bus.CameraState.Row, "Show what a camera was last told"),
 		cameraCommand("stop NAME", "End a camera's motion and scan", 1, func(ctx context.Context, c *client.Client, args []string) error {
 			return c.StopCamera(ctx, args[0])
 		}),

@@ -99,13 +99,10 @@ func (p *Port) Units() []*Unit {
 
 // Declare claims the ports, and enters the antennas and their inputs in the catalog.
 func (ports Config) Declare(c *config.Checker) {
-	angle := func(name string, field func(*pb.AntennaState) *float64) wiring.Input {
-		return wiring.InputOf(name, "deg", func(s *pb.AntennaState) (float64, bool) { return wiring.Optional(field(s)) })
-	}
 	inputs := []wiring.Input{
-		angle("azimuth", func(s *pb.AntennaState) *float64 { return s.AzimuthDeg }),
-		angle("elevation", func(s *pb.AntennaState) *float64 { return s.ElevationDeg }),
-		angle("z", func(s *pb.AntennaState) *float64 { return s.ZDeg }),
+		wiring.OptionalInput("azimuth", "deg", func(s *pb.AntennaState) *float64 { return s.AzimuthDeg }),
+		wiring.OptionalInput("elevation", "deg", func(s *pb.AntennaState) *float64 { return s.ElevationDeg }),
+		wiring.OptionalInput("z", "deg", func(s *pb.AntennaState) *float64 { return s.ZDeg }),
 		wiring.InputOf("signal", "counts", func(s *pb.AntennaState) (float64, bool) { return float64(s.GetSignalCounts()), s.SignalCounts != nil }),
 		wiring.InputOf("moving", "", func(s *pb.AntennaState) (float64, bool) { return wiring.Level(len(s.Moving) > 0), s.Online }),
 		wiring.InputOf("fault", "", func(s *pb.AntennaState) (float64, bool) { return wiring.Level(len(s.Faults) > 0), s.Online }),

@@ -11,14 +11,12 @@ import (
 
 	"manifold/internal/actor"
 	"manifold/internal/durable"
-	"manifold/internal/textfile"
 	"manifold/services/antenna/bua"
 )
 
 const (
-	contactVersion  = 1
-	maxContactBytes = 4 << 10
-	maxUnsaved      = 16
+	contactVersion = 1
+	maxUnsaved     = 16
 )
 
 // contactFile keeps a changed address or baud rate across restarts. It counts
@@ -45,16 +43,13 @@ func (s *contactStore) path(u *unit) string {
 }
 
 func (s *contactStore) load(u *unit) {
-	text, err := textfile.Read(s.path(u), maxContactBytes)
+	var file contactFile
+	err := durable.ReadJSON(s.path(u), contactVersion, &file)
 	if errors.Is(err, fs.ErrNotExist) {
 		return
 	}
-	var file contactFile
-	if err == nil {
-		err = json.Unmarshal([]byte(text), &file)
-	}
 	unusable := func(c contact) bool { return c.Address == bua.Master || c.Address == bua.Broadcast || c.Baud <= 0 }
-	if err == nil && (file.Version != contactVersion || len(file.Contacts) == 0 || slices.ContainsFunc(file.Contacts, unusable)) {
+	if err == nil && (len(file.Contacts) == 0 || slices.ContainsFunc(file.Contacts, unusable)) {
 		err = fmt.Errorf("it is not a version %d list of contacts", contactVersion)
 	}
 	switch {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"manifold/internal/actor"
 	"manifold/internal/line"
 	"manifold/internal/mono"
 	"manifold/services/antenna/bua"
@@ -12,8 +13,6 @@ import (
 
 // frameOverhead is the length of a frame with no data and no stuffing.
 const frameOverhead = 11
-
-var errTooLate = errors.New("the command's deadline passed before it could be sent")
 
 // connect opens the port at the rate, and reports whether it is open.
 func (d *driver) connect(baud int) bool {
@@ -92,9 +91,9 @@ func (d *driver) awaitTurn(j *job, baud int) error {
 		case d.ctx.Err() != nil:
 			return errEnded
 		case !open:
-			return errPortClosed
+			return actor.ErrPortClosed
 		case mono.Now() >= j.deadline:
-			return errTooLate
+			return actor.ErrTooLate
 		case d.line.Baud != baud: // a stop went to a controller at another rate
 		case mono.Until(readyAt) < time.Millisecond:
 			return nil
@@ -108,7 +107,7 @@ func (d *driver) awaitTurn(j *job, baud int) error {
 func (d *driver) ask(j *job, at contact, request bua.Frame, tries int) (reply bua.Frame, arrived mono.Time, err error) {
 	for range tries {
 		if turnErr := d.awaitTurn(j, at.Baud); turnErr != nil {
-			if err != nil && errors.Is(turnErr, errTooLate) {
+			if err != nil && errors.Is(turnErr, actor.ErrTooLate) {
 				return reply, 0, err
 			}
 			return reply, 0, turnErr

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"manifold/internal/actor"
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
@@ -95,7 +96,7 @@ func (r rotator) do(ctx context.Context, life time.Duration, handler func(comman
 	}
 	select {
 	case err := <-outcome:
-		if unanswered(err) || errors.Is(err, errPortClosed) || errors.Is(err, errTooLate) {
+		if unanswered(err) || errors.Is(err, actor.ErrPortClosed) || errors.Is(err, actor.ErrTooLate) {
 			return fmt.Errorf("%w: %w", rotctld.ErrNoAnswer, err)
 		}
 		return err

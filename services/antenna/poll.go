@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"manifold/internal/actor"
 	"manifold/internal/bus"
 	"manifold/internal/line"
 	"manifold/internal/mono"
@@ -48,7 +49,7 @@ func (d *driver) readStatus(j *job) error {
 	u.online, u.problem, u.misses = true, nil, 0
 	d.settleContact(u)
 	d.supervise(u)
-	d.env.Problem(u.name, nil)
+	d.env.DeviceProblem(u.name, nil)
 	u.share(arrived)
 	u.publishedAt = mono.Now()
 	bus.PublishAt(d.env.Bus, bus.AntennaState, u.name, u.state(), arrived)
@@ -59,10 +60,10 @@ func (d *driver) guardPolls() int { return int(guardTime / d.port.Poll) }
 
 func (d *driver) missed(j *job, err error) {
 	u := j.unit
-	if j.cancelled != nil || errors.Is(err, errEnded) || errors.Is(err, errTooLate) || errors.Is(err, line.ErrCut) {
+	if j.cancelled != nil || errors.Is(err, errEnded) || errors.Is(err, actor.ErrTooLate) || errors.Is(err, line.ErrCut) {
 		return // no fault of the controller's
 	}
-	closed := errors.Is(err, errPortClosed)
+	closed := errors.Is(err, actor.ErrPortClosed)
 	if u.misses++; u.misses < d.tries() && !closed {
 		return
 	}
@@ -70,12 +71,12 @@ func (d *driver) missed(j *job, err error) {
 		d.oweStop(u)
 	}
 	if closed {
-		d.env.Problem(u.name, nil) // the line has said why
+		d.env.DeviceProblem(u.name, nil) // the line has said why
 	} else {
 		if !slices.Contains(u.contacts, u.configured) {
 			err = fmt.Errorf("%w. Its address or baud rate was changed; to go back to the machine file's, delete %s and restart", err, d.store.path(u))
 		}
-		d.env.Problem(u.name, fmt.Errorf("%s: %w", u.name, err))
+		d.env.DeviceProblem(u.name, err)
 		u.contacts = append(u.contacts[1:], u.contact())
 	}
 	if u.online || u.problem == nil {

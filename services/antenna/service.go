@@ -32,10 +32,7 @@ var Service = actor.Service{Name: "antenna", HoldsStop: true, Run: func(ctx cont
 	return nil
 }}
 
-var (
-	errEnded      = errors.New("the antenna service has stopped")
-	errPortClosed = errors.New("its port is not open; see `manifold status`")
-)
+var errEnded = errors.New("the antenna service has stopped")
 
 // driver owns one line and the state of the controllers on it.
 type driver struct {

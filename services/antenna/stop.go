@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"manifold/internal/actor"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/antenna/bua"
@@ -84,7 +85,7 @@ func (d *driver) sendUrgentStop() bool {
 	open := d.connect(u.contact().Baud)
 	switch {
 	case u.stop.urgentLeft == 0:
-		err := errPortClosed
+		err := actor.ErrPortClosed
 		if open {
 			err = d.broadcast(u, bua.RegStop, []byte{1})
 		}
@@ -102,7 +103,7 @@ func (d *driver) sendUrgentStop() bool {
 			d.settleStop(u, err)
 		}
 	default:
-		d.settleStop(u, errPortClosed)
+		d.settleStop(u, actor.ErrPortClosed)
 	}
 	return true
 }

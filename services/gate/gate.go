@@ -6,18 +6,16 @@ import (
 	"fmt"
 	"slices"
 
+	"manifold/internal/actor"
 	"manifold/internal/estop"
 	"manifold/internal/mono"
 	"manifold/services/gate/a4"
 )
 
-const (
-	// maxWaiting limits the commands that wait for one gate. A stop is taken past it.
-	maxWaiting = 16
-)
+// maxWaiting limits the commands that wait for one gate. A stop is taken past it.
+const maxWaiting = 16
 
 var (
-	errLate      = errors.New("the command's deadline passed before it could be sent")
 	errQueueFull = fmt.Errorf("%d commands already wait for this gate", maxWaiting)
 	errHeld      = errors.New("the gate is held by a stop; release it first")
 	errOpenWins  = errors.New("the gate is opening, and ignores a close until it is open")
@@ -97,7 +95,7 @@ func (g *gate) refusal(now mono.Time, o *order, latched bool) error {
 	case latched:
 		return estop.ErrEngaged
 	case now >= o.deadline:
-		return errLate
+		return actor.ErrTooLate
 	case o.command == a4.Release:
 		return nil
 	case (g.UserStopAcked || g.waiting(a4.Stop)) && !g.waiting(a4.Release):
@@ -143,7 +141,7 @@ func (g *gate) expire(now mono.Time) {
 		case now < o.deadline, o.command == a4.Stop && o.tries == 0:
 			return false
 		case o.tries == 0:
-			o.done(cmp.Or(o.failure, errLate))
+			o.done(cmp.Or(o.failure, actor.ErrTooLate))
 		default:
 			o.done(fmt.Errorf("not acknowledged by its deadline (tries: %d), so the gate may or may not have heard it: %w", o.tries, o.failure))
 		}

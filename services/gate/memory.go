@@ -10,13 +10,9 @@ import (
 	"time"
 
 	"manifold/internal/durable"
-	"manifold/internal/textfile"
 )
 
-const (
-	memoryVersion  = 1
-	maxMemoryBytes = 4 << 10
-)
+const memoryVersion = 1
 
 // memory is what must outlive the process for the emergency stop's rules to hold.
 type memory struct {
@@ -52,13 +48,7 @@ func newMemoryFile(dataDir, gate string) *memoryFile {
 // load returns what the last run left. Without a readable file it knows of no stop, and so releases none.
 func (f *memoryFile) load() (memory, error) {
 	var m memory
-	text, err := textfile.Read(f.path, maxMemoryBytes)
-	if err == nil {
-		err = json.Unmarshal([]byte(text), &m)
-	}
-	if err == nil && m.Version != memoryVersion {
-		err = fmt.Errorf("it has version %d and this manifold reads %d", m.Version, memoryVersion)
-	}
+	err := durable.ReadJSON(f.path, memoryVersion, &m)
 	if err != nil {
 		m = memory{Version: memoryVersion}
 	}

@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -30,10 +29,7 @@ var Service = actor.Service{Name: "gate", HoldsStop: true, Run: func(ctx context
 	return nil
 }}
 
-var (
-	errPortClosed = errors.New("its port is not open; see `manifold status`")
-	errStopped    = errors.New("the gate service has stopped")
-)
+var errStopped = errors.New("the gate service has stopped")
 
 // master owns one line and its gates.
 type master struct {
@@ -87,7 +83,7 @@ func explain(_ string, frame []byte, _ bool) string {
 
 func (m *master) onCommand(g *gate, command a4.Command, e bus.Envelope) {
 	if !m.open {
-		e.Reply(errPortClosed)
+		e.Reply(actor.ErrPortClosed)
 		return
 	}
 	now, deadline := mono.Now(), e.Deadline
@@ -106,7 +102,7 @@ func (m *master) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		var opened bool
 		if m.open, opened = m.line.Connect(ctx); !m.open {
-			m.cutOff(errPortClosed)
+			m.cutOff(actor.ErrPortClosed)
 			m.sleep(ctx, m.line.RetryAt())
 			continue
 		}
@@ -229,7 +225,7 @@ func (m *master) report(g *gate, problems []string) {
 	}
 	var problem error
 	if len(problems) > 0 {
-		problem = fmt.Errorf("%s: %s", g.Name, strings.Join(problems, ". "))
+		problem = errors.New(strings.Join(problems, ". "))
 	}
-	m.env.Problem(string(g.Name), problem)
+	m.env.DeviceProblem(string(g.Name), problem)
 }

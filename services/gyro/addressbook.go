@@ -11,14 +11,10 @@ import (
 	"slices"
 
 	"manifold/internal/durable"
-	"manifold/internal/textfile"
 	"manifold/services/gyro/dus"
 )
 
-const (
-	addressVersion  = 1
-	maxAddressBytes = 4 << 10
-)
+const addressVersion = 1
 
 // addressBook remembers where a command has moved each sensor, so that a
 // restart does not lose it before someone has edited the machine file.
@@ -45,15 +41,12 @@ func (b addressBook) path(c *SensorConfig) string {
 
 func (b addressBook) find(c *SensorConfig) (whereabouts, bool) {
 	var file addressFile
-	text, err := textfile.Read(b.path(c), maxAddressBytes)
+	err := durable.ReadJSON(b.path(c), addressVersion, &file)
 	if errors.Is(err, fs.ErrNotExist) {
 		return whereabouts{}, false
 	}
-	if err == nil {
-		err = json.Unmarshal([]byte(text), &file)
-	}
 	at := file.Actual
-	if err == nil && (file.Version != addressVersion || at.Node < dus.MinNode || at.Node > dus.MaxNode || !slices.Contains(dus.Bitrates(), at.Bitrate)) {
+	if err == nil && (at.Node < dus.MinNode || at.Node > dus.MaxNode || !slices.Contains(dus.Bitrates(), at.Bitrate)) {
 		err = fmt.Errorf("not a node and bit rate in format version %d", addressVersion)
 	}
 	switch {
@@ -80,5 +73,5 @@ func (b addressBook) keep(c *SensorConfig, at whereabouts) error {
 	if err != nil {
 		return err
 	}
-	return durable.WriteFile(b.path(c), append(data, '\n'), 0o600)
+	return durable.WriteFile(b.path(c), append(data, '\n'), 0o644)
 }

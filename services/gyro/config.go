@@ -63,16 +63,13 @@ func (cfg *Config) Buses() [][]*SensorConfig {
 
 // Declare enters each sensor and its four inputs in the wiring catalog.
 func (cfg *Config) Declare(c *config.Checker) {
-	input := func(name, unit string, field func(*pb.GyroState) *float64) wiring.Input {
-		return wiring.InputOf(name, unit, func(s *pb.GyroState) (float64, bool) { return wiring.Optional(field(s)) })
-	}
 	for i := range *cfg {
 		s := &(*cfg)[i]
 		c.Device(&s.Name, wiring.Device{Service: "gyro", Kind: "DUS", StaleAfter: s.StaleAfter, Inputs: []wiring.Input{
-			input("rate", "°/s", func(s *pb.GyroState) *float64 { return s.RateDegS }),
-			input("heading", "°", func(s *pb.GyroState) *float64 { return s.HeadingDeg }),
-			input("accel_x", "m/s²", func(s *pb.GyroState) *float64 { return s.AccelXMS2 }),
-			input("accel_y", "m/s²", func(s *pb.GyroState) *float64 { return s.AccelYMS2 }),
+			wiring.OptionalInput("rate", "°/s", func(s *pb.GyroState) *float64 { return s.RateDegS }),
+			wiring.OptionalInput("heading", "°", func(s *pb.GyroState) *float64 { return s.HeadingDeg }),
+			wiring.OptionalInput("accel_x", "m/s²", func(s *pb.GyroState) *float64 { return s.AccelXMS2 }),
+			wiring.OptionalInput("accel_y", "m/s²", func(s *pb.GyroState) *float64 { return s.AccelYMS2 }),
 		}})
 	}
 }

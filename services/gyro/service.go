@@ -98,9 +98,9 @@ func surroundingsOf(env *actor.Env, first *SensorConfig, armed func() bool) surr
 		report: func(name, problem string) {
 			var err error
 			if problem != "" && !strings.HasPrefix(problem, canbus.ErrPortClosed.Error()) { // the line has said why
-				err = fmt.Errorf("%s: %s", name, problem)
+				err = errors.New(problem)
 			}
-			env.Problem(name, err)
+			env.DeviceProblem(name, err)
 		},
 		tap: func(s *sensor, sent bool, f can.Frame) {
 			env.Bus.Trace(string(s.config.Name), func() *pb.WireFrame {

@@ -34,20 +34,17 @@ func (u *Unit) layout() rus225.Layout {
 
 // Declare enters the units and their inputs in the catalog.
 func (units Config) Declare(c *config.Checker) {
-	input := func(name, unit string, field func(*pb.ThrottleState) *float64) wiring.Input {
-		return wiring.InputOf(name, unit, func(s *pb.ThrottleState) (float64, bool) { return wiring.Optional(field(s)) })
-	}
 	for i := range units {
 		u := &units[i]
 		u.Check(c, line.Protocol{Baud: rus225.Baud})
 		inputs := []wiring.Input{
-			input("left", "%", func(s *pb.ThrottleState) *float64 { return s.LeftPercent }),
-			input("right", "%", func(s *pb.ThrottleState) *float64 { return s.RightPercent }),
+			wiring.OptionalInput("left", "%", func(s *pb.ThrottleState) *float64 { return s.LeftPercent }),
+			wiring.OptionalInput("right", "%", func(s *pb.ThrottleState) *float64 { return s.RightPercent }),
 		}[:max(u.Levers, 1)]
 		if u.layout() == rus225.Azimuth {
 			inputs = []wiring.Input{
-				input("angle", "deg", func(s *pb.ThrottleState) *float64 { return s.AngleDeg }),
-				input("speed", "%", func(s *pb.ThrottleState) *float64 { return s.SpeedPercent }),
+				wiring.OptionalInput("angle", "deg", func(s *pb.ThrottleState) *float64 { return s.AngleDeg }),
+				wiring.OptionalInput("speed", "%", func(s *pb.ThrottleState) *float64 { return s.SpeedPercent }),
 			}
 		}
 		c.Device(&u.Name, wiring.Device{Service: "throttle", Kind: "RUS-225", StaleAfter: u.StaleAfter, Inputs: inputs})

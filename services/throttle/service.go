@@ -50,8 +50,8 @@ func (l *listener) run(ctx context.Context) {
 	l.offlineAt = mono.Now().Add(l.StaleAfter)
 	for ctx.Err() == nil {
 		if open, _ := l.line.Connect(ctx); !open {
-			l.publishOffline(errors.New("its port is not open"))
-			l.env.Problem(string(l.Name), nil) // the line has said why
+			l.publishOffline(actor.ErrPortClosed)
+			l.env.DeviceProblem(string(l.Name), nil) // the line has said why
 			mono.Wait(ctx, mono.Until(l.line.RetryAt()))
 			continue
 		}
@@ -97,7 +97,7 @@ func (l *listener) publish(s rus225.Sentence, arrived mono.Time) {
 	if problem == nil && state.RateHz != nil && *state.RateHz*l.StaleAfter.Seconds() < 2 {
 		problem = fmt.Errorf("it sends so seldom that one lost sentence would stop the machine; raise stale_after from %v to at least three periods of its rate_hz", l.StaleAfter)
 	}
-	l.report(problem)
+	l.env.DeviceProblem(string(l.Name), problem)
 }
 
 func (l *listener) reportSilence() {
@@ -108,19 +108,12 @@ func (l *listener) reportSilence() {
 	}
 	l.heardBytes = heard
 	l.publishOffline(problem)
-	l.report(problem)
+	l.env.DeviceProblem(string(l.Name), problem)
 }
 
 func (l *listener) publishOffline(why error) {
 	l.online, l.offlineAt = false, mono.Now().Add(bus.ThrottleState.Period)
 	bus.Publish(l.env.Bus, bus.ThrottleState, string(l.Name), &pb.ThrottleState{Problem: why.Error()})
-}
-
-func (l *listener) report(problem error) {
-	if problem != nil {
-		problem = fmt.Errorf("%s: %w", l.Name, problem)
-	}
-	l.env.Problem(string(l.Name), problem)
 }
 
 // rateMeter counts sentences over about a second, and starts afresh after a long silence.

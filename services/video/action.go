@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"manifold/internal/actor"
 	"manifold/internal/estop"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
@@ -57,7 +58,7 @@ func (c *camera) accept(now mono.Time, o *order, latched bool) {
 	case command.StartsMotion() && c.move != nil:
 		o.done(errBusy)
 	case now >= o.deadline:
-		o.done(errLate)
+		o.done(actor.ErrTooLate)
 	case len(c.orders) >= maxWaiting:
 		o.done(errQueueFull)
 	default:

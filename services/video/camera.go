@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"manifold/internal/actor"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/video/pelco"
@@ -23,7 +24,6 @@ const (
 )
 
 var (
-	errLate      = errors.New("the command's deadline passed before it could be sent")
 	errBusy      = errors.New("another source is moving the camera; wait until it lets go, or stop the camera")
 	errQueueFull = fmt.Errorf("%d commands already wait for this camera", maxWaiting)
 )
@@ -102,7 +102,7 @@ func (c *camera) renew(now, deadline mono.Time, move *pb.CameraMove, blocked err
 	case blocked != nil:
 		return blocked
 	case now >= deadline:
-		return errLate
+		return actor.ErrTooLate
 	case start <= 0 || start > now.Add(clockSlack):
 		return errors.New("lease_start_ns must be when the move began, on the gateway's monotonic clock")
 	case start <= c.fence:
@@ -177,7 +177,7 @@ func (c *camera) expire(now mono.Time) {
 	}
 	c.orders = slices.DeleteFunc(c.orders, func(o *order) bool {
 		if now >= o.deadline {
-			o.done(errLate)
+			o.done(actor.ErrTooLate)
 		}
 		return now >= o.deadline
 	})

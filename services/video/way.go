@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"manifold/internal/actor"
 	"manifold/internal/bus"
 	"manifold/internal/line"
 	"manifold/internal/mono"
@@ -32,7 +33,7 @@ type lineWay struct {
 
 func (w *lineWay) connect(ctx context.Context) error {
 	if open, _ := w.line.Connect(ctx); !open {
-		return errors.New("its port is not open; see `manifold status`")
+		return actor.ErrPortClosed
 	}
 	if mono.Since(w.usedAt) < lookEvery {
 		return nil
