@@ -89,6 +89,11 @@ linters:
           list-mode: lax
           allow: [manifold/services/link, manifold/services/video/pelco]
           deny: [{pkg: manifold/services/, desc: services talk only over the bus}]
+        metrics:
+          files: ["**/services/metrics/**", "!$test"]
+          list-mode: lax
+          allow: [manifold/services/metrics, manifold/services/video/pelco]
+          deny: [{pkg: manifold/services/, desc: services talk only over the bus}]
         recorder:
           files: ["**/services/recorder/**", "!$test"]
           list-mode: lax

@@ -39,6 +39,9 @@ func withClient(work func(ctx context.Context, cmd *cobra.Command, c *client.Cli
 		if err != nil {
 			return err
 		}
+		if cmd.Name() == "tap" {
+			options.Dial = batchedDial(options)
+		}
 		c, err := client.Connect(cmd.Context(), options)
 		if err != nil {
 			return err

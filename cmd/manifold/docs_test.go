@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unicode"
 
 	"manifold/internal/config"
 )
@@ -49,7 +50,7 @@ func TestTheCommandsInTheDocsExistWithTheirFlags(t *testing.T) {
 		for _, match := range shown.FindAllStringSubmatch(strings.Join(fenced.FindAllString(text, -1), "\n"), -1) {
 			words := strings.Fields(strings.TrimSuffix(match[1], `\`))
 			cmd, rest, _ := root.Find(words)
-			if cmd == root || (!cmd.Runnable() && len(rest) > 0 && rest[0][0] >= 'a') {
+			if cmd == root || (!cmd.Runnable() && len(rest) > 0 && unicode.IsLower([]rune(rest[0])[0])) {
 				t.Errorf("%s: no command: manifold %s", path, match[1])
 			}
 			for _, word := range rest {

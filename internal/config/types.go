@@ -3,18 +3,18 @@ package config
 import (
 	"fmt"
 	"regexp"
+	"unicode/utf8"
 )
 
 // Name is a user's name for something. It is safe in a subject, a file name and a page.
 type Name string
 
-const namePattern = `^[\p{L}\p{N}][\p{L}\p{N}_-]{0,39}$`
-
-var nameForm = regexp.MustCompile(namePattern)
+// A counted repeat of these classes would cost megabytes, so the length is checked apart.
+var nameForm = regexp.MustCompile(`^[\p{L}\p{N}][\p{L}\p{N}_-]*$`)
 
 // UnmarshalText accepts up to 40 letters, digits, - and _.
 func (n *Name) UnmarshalText(text []byte) error {
-	if !nameForm.Match(text) {
+	if !nameForm.Match(text) || utf8.RuneCount(text) > 40 {
 		return fmt.Errorf("%q cannot be a name; use up to 40 letters, digits, - and _, starting with a letter or digit", clip(string(text)))
 	}
 	*n = Name(text)

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
@@ -39,7 +40,7 @@ const (
 
 var errPaused = errors.New("the transfer was paused; start it again, and it goes on from where it was")
 
-var fileName = regexp.MustCompile(`^[\p{L}\p{N}][\p{L}\p{N} ._-]{0,99}$`)
+var fileName = regexp.MustCompile(`^[\p{L}\p{N}][\p{L}\p{N} ._-]*$`)
 
 func describe(name string, data []byte) *pb.LinkFile {
 	sum := sha256.Sum256(data)
@@ -50,7 +51,7 @@ func fileNumber(f *pb.LinkFile) uint32 { return binary.BigEndian.Uint32(f.Sha256
 
 func checkFile(f *pb.LinkFile, limitBytes uint64) error {
 	switch {
-	case !fileName.MatchString(f.Name):
+	case !fileName.MatchString(f.Name) || utf8.RuneCountInString(f.Name) > 100:
 		return fmt.Errorf("%q cannot be a file's name here; use up to 100 letters, digits, spaces, . - and _", f.Name)
 	case f.SizeBytes > limitBytes:
 		return fmt.Errorf("%s is larger than the limit of %d KiB", f.Name, limitBytes>>10)
