@@ -141,7 +141,7 @@ func (m *composedMachine) upset(service string, do func()) {
 	do()
 	recovered, died := m.awaitHealthy(service, driving), driving
 	for _, e := range m.eventsSince(driving) {
-		if e.action == "kill" && died == driving {
+		if e.action == "kill" && died.Equal(driving) {
 			died = e.at // compose takes a while to get round to it
 		}
 	}

@@ -24,8 +24,9 @@ func calibrateValveCommand() *cobra.Command {
 
 func calibrateValve(ctx context.Context, g *guide, actuator string) (all calibrate.Result, err error) {
 	flags := g.cmd.Flags()
-	coil, valve, err := calibrate.FindCoil(g.machine, actuator, calibrate.Forward)
+	_, valve, err := calibrate.FindCoil(g.machine, actuator, calibrate.Forward)
 	if way, _ := flags.GetString("way"); err == nil && way != "" {
+		var coil calibrate.Coil
 		coil, _, err = calibrate.FindCoil(g.machine, actuator, way)
 		valve.Coils = []calibrate.Coil{coil}
 	}

@@ -32,13 +32,13 @@ type Jog struct {
 }
 
 // FindDuty drives the output while the space bar is down, and returns the duty at which Enter is pressed.
-func (j Jog) FindDuty(ctx context.Context, fromPercent float64) (float64, error) {
+func (j Jog) FindDuty(ctx context.Context, fromPercent float64) (_ float64, err error) {
 	var duty, heldUntil atomic.Int64
 	duty.Store(max(1, int64(math.Round(fromPercent))))
 	var holding chan error
 	defer func() {
 		if heldUntil.Store(0); holding != nil {
-			<-holding
+			err = errors.Join(err, <-holding)
 		}
 	}()
 	var refusal error

@@ -47,7 +47,10 @@ func Sample(ctx context.Context, c *client.Client, m *config.Machine, name strin
 	r := Reading{Min: math.Inf(1), Max: math.Inf(-1), Unit: input.RawUnit}
 	sampling, stop := context.WithTimeout(ctx, d)
 	defer stop()
-	for message := range c.Tap(sampling, fmt.Sprintf("%s.%s.%s.%s", c.Machine(), bus.State, wire.Device.Service, wire.Device.Name)) {
+	for message, err := range c.Tap(sampling, fmt.Sprintf("%s.%s.%s.%s", c.Machine(), bus.State, wire.Device.Service, wire.Device.Name)) {
+		if err != nil {
+			return Reading{}, err
+		}
 		state, _ := message.Data.(interface{ GetOnline() bool })
 		value, ok := wire.Read(message.Data)
 		if !ok || state == nil || !state.GetOnline() || !allFinite(value) {

@@ -139,8 +139,8 @@ func awaitDevice(ctx context.Context, c *client.Client, target Target) error {
 	waiting, stop := context.WithTimeout(ctx, returnPatience)
 	defer stop()
 	subject := fmt.Sprintf("%s.%s.%s.%s", c.Machine(), bus.State, target.Service, target.Device)
-	for message := range c.Tap(waiting, subject) {
-		if state, ok := message.Data.(interface{ GetOnline() bool }); ok && state.GetOnline() {
+	for message, err := range c.Tap(waiting, subject) {
+		if state, ok := message.Data.(interface{ GetOnline() bool }); err == nil && ok && state.GetOnline() {
 			return nil
 		}
 	}

@@ -207,7 +207,7 @@ func (s *scanner) scanBlocks(ctx context.Context) error {
 func (s *scanner) ask(ctx context.Context, stage string, probes []Probe) error {
 	for i, probe := range probes {
 		s.Progress(stage, i, len(probes))
-		key := fmt.Sprint(probe.Baud, probe.Frame)
+		key := fmt.Sprintf("%d %X", probe.Baud, probe.Frame)
 		if s.has(probe.Device) || s.asked[key] {
 			continue
 		}

@@ -46,7 +46,10 @@ func (g *gateway) survey(ctx context.Context, m *config.Machine) (survey, error)
 	s := survey{health: map[string]*pb.Health{}, online: map[string]bool{}}
 	listening, stop := context.WithTimeout(ctx, surveyTime)
 	defer stop()
-	for message := range g.client.Tap(listening, g.client.Machine()+".state.>") {
+	for message, err := range g.client.Tap(listening, g.client.Machine()+".state.>") {
+		if err != nil {
+			continue // a subject of another version says nothing about our devices
+		}
 		row, name, _ := bus.Lookup(message.Subject)
 		switch state := message.Data.(type) {
 		case *pb.Health:
