@@ -12,7 +12,7 @@ import (
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/antenna/rotctld"
+	"manifold/services/antenna/internal/rotctld"
 )
 
 // serveHamlib keeps trying a port that is taken, while the antenna works without it.

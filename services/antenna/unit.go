@@ -8,7 +8,7 @@ import (
 
 	"manifold/internal/mono"
 	"manifold/services/antenna/bua"
-	"manifold/services/antenna/rotctld"
+	"manifold/services/antenna/internal/rotctld"
 )
 
 // guardTime is how long after our start, or after a button, a motion in manual

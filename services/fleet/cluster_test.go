@@ -20,8 +20,8 @@ import (
 
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/fleet/hub"
-	"manifold/services/fleet/spool"
-	"manifold/services/fleet/uplink"
+	"manifold/services/fleet/internal/spool"
+	"manifold/services/fleet/internal/uplink"
 )
 
 const asNode = "MANIFOLD_TEST_AS_NATS_SERVER"

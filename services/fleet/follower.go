@@ -11,7 +11,7 @@ import (
 	"manifold/internal/actor"
 	"manifold/internal/bus"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/fleet/spool"
+	"manifold/services/fleet/internal/spool"
 )
 
 const (

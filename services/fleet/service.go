@@ -19,8 +19,8 @@ import (
 	"manifold/internal/mono"
 	"manifold/internal/vitals"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/fleet/spool"
-	"manifold/services/fleet/uplink"
+	"manifold/services/fleet/internal/spool"
+	"manifold/services/fleet/internal/uplink"
 )
 
 const (

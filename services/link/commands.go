@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"manifold/internal/bus"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // A stop has no deadline. This is how long it is tried, and its answer awaited.

@@ -13,8 +13,8 @@ import (
 	"manifold/internal/wiring"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/link/channel"
-	"manifold/services/link/dispatch"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/wire"
 )
 
 const (

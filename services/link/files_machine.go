@@ -17,8 +17,8 @@ import (
 	"manifold/internal/config"
 	"manifold/internal/recording"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/link/dispatch"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/wire"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/link/dispatch"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/wire"
 )
 
 const (

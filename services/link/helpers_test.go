@@ -19,7 +19,7 @@ import (
 	"manifold/services/controller"
 	"manifold/services/faults"
 	"manifold/services/link"
-	"manifold/services/link/secure"
+	"manifold/services/link/internal/secure"
 	linksim "manifold/services/link/sim"
 	"manifold/services/slavebus"
 	slavesim "manifold/services/slavebus/sim"

@@ -8,7 +8,7 @@ import (
 
 	"manifold/internal/durable"
 	"manifold/internal/textfile"
-	"manifold/services/link/secure"
+	"manifold/services/link/internal/secure"
 )
 
 const maxSecretFileBytes = 1 << 10

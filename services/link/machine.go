@@ -10,8 +10,8 @@ import (
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/link/dispatch"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/wire"
 )
 
 // machine is the machine's end: it acts on the bus for the stations.

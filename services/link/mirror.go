@@ -9,7 +9,7 @@ import (
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/link/dispatch"
+	"manifold/services/link/internal/dispatch"
 )
 
 const (

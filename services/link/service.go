@@ -23,7 +23,7 @@ import (
 	"manifold/internal/textfile"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/link/channel"
-	"manifold/services/link/dispatch"
+	"manifold/services/link/internal/dispatch"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"manifold/internal/signals"
 	"manifold/internal/wiring"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/link/dispatch"
+	"manifold/services/link/internal/dispatch"
 )
 
 // station is a station's end: it stands in for the machine on the station's bus.

@@ -7,7 +7,7 @@ import (
 	"manifold/internal/bus"
 	"manifold/internal/mono"
 	"manifold/internal/recording"
-	"manifold/services/recorder/store"
+	"manifold/services/recorder/internal/store"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 
 	"manifold/internal/bus"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/recorder/store"
+	"manifold/services/recorder/internal/store"
 )
 
 const (

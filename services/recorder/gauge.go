@@ -12,7 +12,7 @@ import (
 
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/recorder/store"
+	"manifold/services/recorder/internal/store"
 )
 
 const (

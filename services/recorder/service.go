@@ -17,7 +17,7 @@ import (
 	"manifold/internal/mono"
 	"manifold/internal/recording"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/recorder/store"
+	"manifold/services/recorder/internal/store"
 )
 
 const (

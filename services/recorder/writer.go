@@ -6,7 +6,7 @@ import (
 	"manifold/internal/config"
 	"manifold/internal/recording"
 	pb "manifold/proto/manifold/v1"
-	"manifold/services/recorder/store"
+	"manifold/services/recorder/internal/store"
 )
 
 // writer owns the store. It has one job at a time, so neither channel ever blocks a sender.

@@ -7,7 +7,7 @@ import (
 
 	"manifold/internal/mono"
 	"manifold/internal/wiring"
-	"manifold/services/controller/cooling"
+	"manifold/services/controller/internal/cooling"
 	"manifold/services/controller/loop"
 )
 

@@ -4,10 +4,10 @@ import (
 	"time"
 
 	"manifold/internal/config"
-	"manifold/services/controller/cooling"
-	"manifold/services/controller/engine"
+	"manifold/services/controller/internal/cooling"
+	"manifold/services/controller/internal/engine"
+	"manifold/services/controller/internal/pumps"
 	"manifold/services/controller/modes"
-	"manifold/services/controller/pumps"
 )
 
 // Config is the machine file's controller section.

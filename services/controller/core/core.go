@@ -9,10 +9,10 @@ import (
 	"manifold/internal/config"
 	"manifold/internal/mono"
 	"manifold/internal/signals"
-	"manifold/services/controller/cooling"
-	"manifold/services/controller/engine"
+	"manifold/services/controller/internal/cooling"
+	"manifold/services/controller/internal/engine"
+	"manifold/services/controller/internal/pumps"
 	"manifold/services/controller/loop"
-	"manifold/services/controller/pumps"
 )
 
 // longestGap is the time between steps past which every lease has surely lapsed.

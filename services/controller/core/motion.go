@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
+	"manifold/services/controller/internal/pumps"
 	"manifold/services/controller/loop"
 	"manifold/services/controller/modes"
-	"manifold/services/controller/pumps"
 )
 
 // move runs the modes, and passes their demands through interlocks, the speed

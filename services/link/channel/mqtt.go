@@ -14,7 +14,7 @@ import (
 	"github.com/eclipse/paho.golang/packets"
 	"github.com/eclipse/paho.golang/paho"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // Broker is an MQTT 5 broker, and the topic under which one machine's packets go.

@@ -8,7 +8,7 @@ import (
 
 	"manifold/internal/line"
 	"manifold/internal/mono"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // Serial is either end of a modem's or an RS-485 line. Taking turns is its user's work.

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // maxConnections is how many a machine holds on one TCP channel.

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 type udp struct {

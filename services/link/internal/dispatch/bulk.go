@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // The receiver of a file drives its transfer. It asks on each channel for as

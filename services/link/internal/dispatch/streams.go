@@ -3,7 +3,7 @@ package dispatch
 import (
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // Each kind of traffic has a stream of its own, so that a long message of one

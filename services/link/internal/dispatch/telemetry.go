@@ -3,7 +3,7 @@ package dispatch
 import (
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // MaxStates is how many subjects a machine mirrors.

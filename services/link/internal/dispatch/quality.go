@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // Health is how far a channel is trusted. Controls go on every channel whatever its health.

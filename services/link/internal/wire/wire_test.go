@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 func unhex(t testing.TB, s string) []byte {

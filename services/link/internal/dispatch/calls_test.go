@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"manifold/services/link/dispatch"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/wire"
 )
 
 func TestEachCommandIsDoneOnceOrReported(t *testing.T) {

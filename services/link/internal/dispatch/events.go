@@ -3,7 +3,7 @@ package dispatch
 import (
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // Event is something that an Endpoint's owner must act on: one of the types below.

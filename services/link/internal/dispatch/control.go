@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 const (

@@ -3,7 +3,7 @@ package dispatch
 import (
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // turn is the state of a lane's schedule.

@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"time"
 
-	"manifold/services/link/secure"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/secure"
+	"manifold/services/link/internal/wire"
 )
 
 // peer is one session: a machine's with one station, or a station's with its machine.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"manifold/services/link/secure"
+	"manifold/services/link/internal/secure"
 )
 
 const (

@@ -3,7 +3,7 @@ package dispatch
 import (
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // A queue this long threatens the lease, so only controls and calls join it.

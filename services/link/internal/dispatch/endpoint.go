@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"manifold/services/link/secure"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/secure"
+	"manifold/services/link/internal/wire"
 )
 
 // Endpoint is a machine's or a station's end of the link. It is not safe for concurrent use.

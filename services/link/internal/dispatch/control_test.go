@@ -8,9 +8,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"manifold/services/link/dispatch"
-	"manifold/services/link/secure"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/secure"
+	"manifold/services/link/internal/wire"
 )
 
 func TestCuttingAnyChannelsButOneLeavesNoGap(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"manifold/internal/mono"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/fleet/hub"
-	"manifold/services/fleet/spool"
+	"manifold/services/fleet/internal/spool"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 
 	"github.com/flynn/noise"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // ErrNotOurs is returned for a packet that the key at hand does not open.

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"manifold/services/link/dispatch"
+	"manifold/services/link/internal/dispatch"
 )
 
 func (w *world) best() string {

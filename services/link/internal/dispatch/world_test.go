@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"manifold/services/link/dispatch"
-	"manifold/services/link/secure"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/dispatch"
+	"manifold/services/link/internal/secure"
+	"manifold/services/link/internal/wire"
 )
 
 const (

@@ -9,8 +9,8 @@ package dispatch
 import (
 	"time"
 
-	"manifold/services/link/secure"
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/secure"
+	"manifold/services/link/internal/wire"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // Limits on calls.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/flynn/noise"
 
-	"manifold/services/link/wire"
+	"manifold/services/link/internal/wire"
 )
 
 // ErrRepeat is returned for a genuine packet that came before, or is too far back to tell.

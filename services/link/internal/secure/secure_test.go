@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"manifold/services/link/secure"
+	"manifold/services/link/internal/secure"
 )
 
 func pair(t *testing.T, key secure.Key) (station, machine *secure.Session) {
