@@ -23,6 +23,7 @@ const (
 	sweepLow, sweepSteps = 10, 90
 	// Sentences come 15 to 25 ms apart, so they meet every phase of the bus's round.
 	leastLeverPeriod, leverJitter = 15 * time.Millisecond, 10 * time.Millisecond
+	hostStall                     = 10 * time.Millisecond
 )
 
 // sentence is a lever position, and when its last byte arrived.
@@ -36,6 +37,8 @@ type levers struct {
 	device
 	hand atomic.Int32
 	sent diary[sentence]
+	// stalls holds the times that even this real-time thread was held up, which no gateway can help.
+	stalls diary[time.Duration]
 }
 
 func newLevers() *levers {
@@ -50,11 +53,24 @@ func (l *levers) play() {
 		hand := l.hand.Load()
 		percent := [...]int{neutral: 0, holding: 50, sweeping: sweepLow + step%sweepSteps}[hand]
 		text := nmea(fmt.Sprintf("LAT0,%d.0,%d.0,0,-15348,-15320,24340,24389", percent, min(hand, holding)*50))
-		sleepUntil(mono.Now().Add(leastLeverPeriod+rand.N(leverJitter)), 0)
+		due := mono.Now().Add(leastLeverPeriod + rand.N(leverJitter))
+		sleepUntil(due, 0)
 		at := mono.Now()
+		if late := at.Sub(due); late >= hostStall {
+			l.stalls.add(late)
+		}
 		_, _ = unix.Write(l.fd, text)
 		l.sent.add(sentence{at, byte(percent)})
 	}
+}
+
+// describeStalls is empty for a host that kept time.
+func (l *levers) describeStalls() string {
+	stalls := sample(l.stalls.take())
+	if len(stalls) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("; host stalls: %d, worst %s", len(stalls), ms(stalls.percentile(100)))
 }
 
 func nmea(body string) []byte {

@@ -32,12 +32,13 @@ func (c leverCase) measure(s *scene, r *report) (p99 time.Duration, text string)
 	m.connect()
 	m.drive(holding)
 	r.begin()
+	m.levers.stalls.take()
 	times, stops := m.sweep(s.time)
 	r.curves = append(r.curves, curve{c.name, times})
 	if text = times.String(); len(stops) > 0 {
 		text += "; " + describeStops(stops)
 	}
-	return times.percentile(99), text
+	return times.percentile(99), text + m.levers.describeStalls()
 }
 
 func (c leverCase) againstFloor(s *scene, r *report, judge func(float64) verdict) time.Duration {
@@ -96,7 +97,7 @@ func measureFalseStops(s *scene, r *report) {
 	m.connect()
 	times, stops := m.sweep(s.drive)
 	r.row(fmt.Sprintf("False stops in %v of driving, busy neighbours: %d%s", s.drive, s.neighbours, name),
-		fmt.Sprintf("%s; lever to valve %v", describeStops(stops), times), "", judged("", "none", len(stops) == 0))
+		fmt.Sprintf("%s; lever to valve %v%s", describeStops(stops), times, m.levers.describeStalls()), "", judged("", "none", len(stops) == 0))
 }
 
 // openPage does what a browser with the console open does: it takes every state over the WebSocket.

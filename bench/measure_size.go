@@ -32,8 +32,10 @@ func (s *scene) roin200() (g *gateway, p process, drive func()) {
 	}
 	drive = func() {
 		setLevers("0", "0")
-		_ = g.StartEngine(context.Background()) // it is refused while the engine runs
-		g.insist("arming", g.Arm)
+		g.insist("arming", func(ctx context.Context) error {
+			_ = g.StartEngine(ctx) // it is refused while the engine runs
+			return g.Arm(ctx)
+		})
 		setLevers("40", "30")
 	}
 	g.insist("starting the engine", g.StartEngine)

@@ -55,10 +55,16 @@ func (r *report) row(measure, measured, against string, v verdict) {
 	fmt.Println("| " + strings.Join([]string{measure, measured, against, v.ratio, v.target, v.met, load}, " | ") + " |")
 }
 
-// describeStops names the first reason only, to keep a row short.
+// describeStops names the commonest reason only, to keep a row short.
 func describeStops(stops []string) string {
 	if len(stops) == 0 {
 		return "no stop"
 	}
-	return fmt.Sprintf("stops: %d (%s)", len(stops), stops[0])
+	counts, commonest := map[string]int{}, stops[0]
+	for _, reason := range stops {
+		if counts[reason]++; counts[reason] > counts[commonest] {
+			commonest = reason
+		}
+	}
+	return fmt.Sprintf("stops: %d (%d for %q)", len(stops), counts[commonest], commonest)
 }

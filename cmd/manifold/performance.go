@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"runtime/debug"
 	"runtime/pprof"
 	"slices"
 	"time"
@@ -21,7 +22,15 @@ import (
 	"manifold/internal/vitals"
 )
 
-func init() { runHooks = append(runHooks, applyRealTime, startProfile) }
+func init() { runHooks = append(runHooks, trimHeap, applyRealTime, startProfile) }
+
+// trimHeap collects a little sooner than Go would: the heap is small, so a collection is short.
+func trimHeap(context.Context, *config.Machine, []actor.Service, *slog.Logger) error {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(60)
+	}
+	return nil
+}
 
 // applyRealTime leaves alone a process that has no part in the control path. A
 // refusal only makes the machine slower, so it runs on.
