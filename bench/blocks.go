@@ -145,18 +145,12 @@ func (b *blocks) moving() (count int) {
 
 // pollBarely is the least that any master can do: write, read, wait the gap. It shows what the pty itself costs.
 func pollBarely(b *blocks, during time.Duration) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		becomeRealTime()
-		fd, buf := int(b.slave.Fd()), make([]byte, 256)
-		for end := mono.Now().Add(during); mono.Now() < end; {
-			for _, k := range referenceBus {
-				_, _ = unix.Write(fd, seal(append(k.header[:], make([]byte, k.requestBytes-4)...)))
-				_, _ = unix.Read(fd, buf)
-				sleepUntil(mono.Now().Add(gap), 0)
-			}
+	fd, buf := int(b.slave.Fd()), make([]byte, 256)
+	for end := mono.Now().Add(during); mono.Now() < end; {
+		for _, k := range referenceBus {
+			_, _ = unix.Write(fd, seal(append(k.header[:], make([]byte, k.requestBytes-4)...)))
+			_, _ = unix.Read(fd, buf)
+			sleepUntil(mono.Now().Add(gap), 0)
 		}
-	}()
-	<-done
+	}
 }

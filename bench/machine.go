@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -120,7 +121,7 @@ func (m *machine) drive(hand int32) {
 		for end := mono.Now().Add(time.Second); m.buses[0].moving() < outputBlocks; time.Sleep(time.Millisecond) {
 			if mono.Now() > end {
 				state, err := m.Controller(ctx)
-				return fmt.Errorf("the valves stay shut: %v (%w)", state.GetReasons(), err)
+				return errors.Join(fmt.Errorf("the valves stay shut: %v", state.GetReasons()), err)
 			}
 		}
 		return nil

@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 type options struct {
@@ -135,6 +137,7 @@ func (m measurement) run(o options, r *report) (err error) {
 	}()
 	s := newScene(o)
 	defer s.close()
+	_ = schedule(unix.SCHED_NORMAL, 0) // until there is a device to play, so that peers are met on equal terms
 	runtime.GC()
 	r.begin()
 	m.measure(s, r)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"embed"
 	"errors"
@@ -78,15 +79,23 @@ func measureModbus(s *scene, r *report) {
 }
 
 func ownModbusRate(port string, during time.Duration) float64 {
-	l := line.New(line.Settings{Endpoint: line.Endpoint{Port: port, Baud: baud}, Echo: "false", Timeout: time.Second}, line.Hooks{Problem: check})
+	var failure error
+	l := line.New(line.Settings{Endpoint: line.Endpoint{Port: port, Baud: baud}, Echo: "false", Timeout: time.Second}, line.Hooks{})
 	defer l.Close()
 	l.Connect(context.Background())
-	return ownRate(during, 1, func() {
-		reply, err := l.Exchange(line.Request{Device: "gate", Frame: a4.StatusRequest(1), Reply: a4.FindReply, ReplyBytes: a4.StatusReplyLen})
-		check(err)
-		_, err = a4.ParseStatus(reply.Frame)
-		check(err)
-	})
+	rate := make(chan float64)
+	go func() { // as in a service, on a goroutine that is tied to no thread
+		rate <- ownRate(during, 1, func() {
+			reply, err := l.Exchange(line.Request{Device: "gate", Frame: a4.StatusRequest(1), Reply: a4.FindReply, ReplyBytes: a4.StatusReplyLen})
+			if err == nil {
+				_, err = a4.ParseStatus(reply.Frame)
+			}
+			failure = cmp.Or(failure, err)
+		})
+	}()
+	result := <-rate
+	check(failure)
+	return result
 }
 
 var errMisread = errors.New("a decoder gave the wrong value")

@@ -12,6 +12,7 @@ import (
 
 	"manifold/internal/line"
 	"manifold/internal/mono"
+	"manifold/internal/realtime"
 )
 
 const (
@@ -25,7 +26,7 @@ const (
 
 func wireTime(bytes int) time.Duration { return time.Duration(bytes) * 10 * time.Second / baud }
 
-// unprivileged is set once a device's thread has been refused real-time priority.
+// unprivileged is set once the bench has been refused real-time priority.
 var unprivileged atomic.Bool
 
 // device is the far end of a pty, played by a thread of its own.
@@ -42,7 +43,10 @@ func (d *device) open(play func()) {
 	check(err)
 	d.fd = int(d.master.Fd())
 	check(line.MakeRaw(int(d.slave.Fd()), line.Endpoint{Baud: baud}))
-	d.playing.Go(func() { becomeRealTime(); play() })
+	if schedule(unix.SCHED_RR, devicePriority) != nil {
+		unprivileged.Store(true)
+	}
+	d.playing.Go(func() { runtime.LockOSThread(); play() })
 }
 
 func (d *device) path() string { return d.slave.Name() }
@@ -55,14 +59,16 @@ func (d *device) close() {
 	_ = d.master.Close()
 }
 
-// becomeRealTime takes the goroutine's thread for good, so that its priority ends with it.
-func becomeRealTime() {
-	runtime.LockOSThread()
-	attr := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: devicePriority, Flags: unix.SCHED_FLAG_RESET_ON_FORK}
-	if unix.SchedSetAttr(0, &attr, 0) != nil {
-		unprivileged.Store(true)
-		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
-	}
+// schedule sets every thread of the bench. Raising the devices' threads alone would let one spin, inside
+// Go's runtime, on a lock that an ordinary thread holds. Children, which the main thread starts, inherit nothing.
+func schedule(policy, priority uint32) error {
+	return realtime.EachThread(func(id int) error {
+		attr := unix.SchedAttr{Policy: policy, Priority: priority}
+		if id == os.Getpid() {
+			attr.Flags = unix.SCHED_FLAG_RESET_ON_FORK
+		}
+		return unix.SchedSetAttr(id, &attr, 0)
+	})
 }
 
 func sleepUntil(t mono.Time, spin time.Duration) {

@@ -34,7 +34,7 @@ func (c Config) Apply() error {
 		}
 	}
 	if c.Priority > 0 {
-		if err := eachThread(func(id int) error {
+		if err := EachThread(func(id int) error {
 			return unix.SchedSetAttr(id, &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: uint32(c.Priority)}, 0)
 		}); err != nil {
 			problems = append(problems, fmt.Errorf("real-time priority was refused (%w); grant CAP_SYS_NICE, or LimitRTPRIO=%d", err, c.Priority))
@@ -47,7 +47,7 @@ func (c Config) Apply() error {
 // gets the processor sooner when it wakes, though no larger a share. Older kernels ignore it.
 func AskShortSlices() {
 	const slice = 500 * time.Microsecond
-	_ = eachThread(func(id int) error {
+	_ = EachThread(func(id int) error {
 		attr, err := unix.SchedGetAttr(id, 0)
 		if err != nil || attr.Policy != unix.SCHED_NORMAL {
 			return err
@@ -57,8 +57,8 @@ func AskShortSlices() {
 	})
 }
 
-// eachThread goes round until it meets no new thread. Later ones inherit the change.
-func eachThread(change func(id int) error) error {
+// EachThread goes round until it meets no new thread. Later ones inherit the change.
+func EachThread(change func(id int) error) error {
 	changed := map[int]bool{}
 	for before := -1; len(changed) > before; {
 		before = len(changed)
