@@ -7,9 +7,12 @@ BUF := go tool -modfile=tools/buf/go.mod buf
 LINT := go tool -modfile=tools/lint/go.mod golangci-lint
 # These run the built binary on the real clock, so they get the machine to themselves.
 BLACK_BOX := ./e2e
+UNIT = $(filter-out manifold/e2e,$(shell go list ./...))
+# Every service shares these across goroutines. The race detector is too slow to run on the rest each time.
+SPINE := ./internal/actor ./internal/bus ./internal/estop ./internal/line ./internal/rawio ./services/slavebus ./services/throttle
 FUZZ_TIME ?= 1m
 
-.PHONY: build demo test test-outside outside-programs lint generate fuzz soak clean
+.PHONY: build demo test test-race test-outside outside-programs lint generate fuzz soak clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/manifold ./cmd/manifold
@@ -18,8 +21,12 @@ demo: build
 	bin/manifold demo
 
 test:
-	CGO_ENABLED=1 go test -race $$(go list ./... | grep -v '^manifold/e2e')
+	go test $(UNIT)
+	CGO_ENABLED=1 go test -race $(SPINE)
 	go test -count=1 $(BLACK_BOX)
+
+test-race:
+	CGO_ENABLED=1 go test -race $(UNIT)
 
 # Needs root, for network namespaces, and a running Docker daemon.
 test-outside: outside-programs

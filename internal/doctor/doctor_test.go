@@ -58,6 +58,7 @@ func playRig(t *testing.T, sections string, knobs []string) *simkit.Rig {
 			t.Fatal("no such knob:", knob)
 		}
 	}
+	time.Sleep(50 * time.Millisecond) // a lever's first sentence may have begun before its knob was turned
 	return rig
 }
 
