@@ -11,9 +11,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"time"
 
 	"manifold/internal/bus"
 	"manifold/internal/config"
+	"manifold/internal/mono"
 )
 
 // Where `manifold demo` runs.
@@ -97,6 +99,10 @@ func (c *Client) syncClock(ctx context.Context) error {
 		return errListenOnly
 	}
 	err := c.conn.SyncClock(ctx)
+	// A broker that has just started takes connections a moment before it tells the time.
+	for try := 0; try < 10 && errors.Is(err, bus.ErrNoService) && mono.Wait(ctx, 50*time.Millisecond); try++ {
+		err = c.conn.SyncClock(ctx)
+	}
 	switch {
 	case errors.Is(err, bus.ErrNoService), errors.Is(err, bus.ErrForbidden):
 		return fmt.Errorf("the broker serves no machine named %q; name the machine's file with -c or MANIFOLD_CONFIG", c.Machine())

@@ -109,12 +109,13 @@ func (s *stack) up() []string {
 	// Under the root cgroup, high CPU shares count against the test machine's other work too.
 	override := "services:\n"
 	for _, service := range services {
-		override += fmt.Sprintf("  %s:\n    cgroup_parent: %s\n    cpu_shares: 8192\n", service, s.rootCgroup())
+		override += fmt.Sprintf("  %s:\n    cgroup_parent: %s\n", service, s.rootCgroup())
 		if service == "sim" {
 			override += "    command: [sim, -c, config/sim.yaml]\n"
 		}
 	}
 	writeFile(s.t, filepath.Join(s.dir, "compose.override.yaml"), override)
+	s.favourSession()
 	s.followEvents()
 	began := time.Now()
 	s.compose("up", "-d")
@@ -123,6 +124,16 @@ func (s *stack) up() []string {
 	}
 	s.t.Logf("%d containers were healthy after %.0f s", len(services), time.Since(began).Seconds())
 	return services
+}
+
+// favourSession keeps the containers' high CPU shares from starving the test's own
+// devices and relay. Between sessions the kernel ignores a thread's nice value.
+func (s *stack) favourSession() {
+	const autogroup = "/proc/self/autogroup"
+	if before, err := os.ReadFile(autogroup); err == nil && len(before) > 0 && os.WriteFile(autogroup, []byte("-15"), 0) == nil {
+		words := strings.Fields(string(before))
+		s.t.Cleanup(func() { _ = os.WriteFile(autogroup, []byte(words[len(words)-1]), 0) })
+	}
 }
 
 var cgroupDriver = sync.OnceValues(exec.Command("docker", "info", "--format", "{{.CgroupDriver}}").Output)

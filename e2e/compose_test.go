@@ -137,9 +137,24 @@ func (m *composedMachine) upset(service string, do func()) {
 	t := m.t
 	t.Helper()
 	m.drive()
-	driving := time.Now()
+	driving, drivingNs := time.Now(), int64(mono.Now())
 	do()
-	recovered, died := m.awaitHealthy(service, driving), driving
+	// Docker looks only once an interval, so the limit is held against the services' own word.
+	died := driving
+	m.insistOn(func() error {
+		if service == "sim" {
+			if !slices.ContainsFunc(m.eventsSince(driving), func(e containerEvent) bool { return e.action == "start" }) {
+				return errors.New("sim has not started again")
+			}
+			return nil
+		}
+		state, err := m.client.Get(t.Context(), bus.Health.Subject(m.client.Machine(), service))
+		if err == nil && state.Data.(*pb.Health).StartedNs < drivingNs {
+			err = errors.New(service + " has not started again")
+		}
+		return err
+	})
+	recovered := time.Now()
 	for _, e := range m.eventsSince(driving) {
 		if e.action == "kill" && died.Equal(driving) {
 			died = e.at // compose takes a while to get round to it
@@ -154,6 +169,7 @@ func (m *composedMachine) upset(service string, do func()) {
 		}
 		return nil
 	})
+	t.Logf("%-10s healthy to Docker after %.1f s", service, m.awaitHealthy(service, driving).Sub(died).Seconds())
 	limit, stops := stopsWithin[service]
 	if stops { // a new simulator has let go of the lever
 		m.set("levers", "left", "50")

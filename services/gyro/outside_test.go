@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"manifold/internal/config"
+	_ "manifold/internal/firmware" // its section is in the file
 	"manifold/internal/simkit"
 	pb "manifold/proto/manifold/v1"
 	"manifold/services/gyro/dus"
