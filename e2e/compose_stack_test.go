@@ -88,7 +88,8 @@ func (s *stack) compose(args ...string) string {
 	if _, err := exec.LookPath(command[0]); err != nil {
 		command = []string{"docker", "compose"}
 	}
-	return program(s.t, s.dir, slices.Concat(command, []string{"--profile", "demo"}, args)...)
+	// In a session of its own, compose does not share the test's favour.
+	return program(s.t, s.dir, slices.Concat([]string{"setsid", "--wait"}, command, []string{"--profile", "demo"}, args)...)
 }
 
 // buildImage uses the Dockerfile, with the binary under test where make build would leave it.

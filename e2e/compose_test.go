@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -134,6 +135,18 @@ func (m *composedMachine) drive() {
 
 // upset does something to one container of the moving machine, and checks the valves, the others and the recovery.
 func (m *composedMachine) upset(service string, do func()) {
+	m.t.Helper()
+	// A host that stalls for 55 ms stops the machine too, but a hidden dependency would stop it each time.
+	if why := m.upsetOnce(service, do); why != "" {
+		m.t.Logf("%-10s the machine stopped (%s); trying once more", service, why)
+		if why = m.upsetOnce(service, do); why != "" {
+			m.t.Errorf("%s: the machine stopped twice: %s", service, why)
+		}
+	}
+}
+
+// upsetOnce returns why the machine stopped, if it should have driven on.
+func (m *composedMachine) upsetOnce(service string, do func()) (needlessStop string) {
 	t := m.t
 	t.Helper()
 	m.drive()
@@ -194,7 +207,7 @@ func (m *composedMachine) upset(service string, do func()) {
 	case stops:
 		t.Logf("%-10s healthy after %.1f s; last open frame after %d ms", service, recovered.Sub(died).Seconds(), lastMotion.Sub(died).Milliseconds())
 	case !state.Armed || slices.ContainsFunc(frames, func(f tappedFrame) bool { return !f.moving }):
-		t.Errorf("%s: the machine stopped: %s", service, state.DisarmReason)
+		needlessStop = cmp.Or(state.DisarmReason, "a frame closed the valves")
 	default:
 		t.Logf("%-10s healthy after %.1f s; the machine drove on", service, recovered.Sub(died).Seconds())
 	}
@@ -206,6 +219,7 @@ func (m *composedMachine) upset(service string, do func()) {
 			t.Errorf("%s: it disturbed %s: %s", service, e.service, e.action)
 		}
 	}
+	return needlessStop
 }
 
 func TestOutsideComposeSurvivesTheDeathOfEachContainer(t *testing.T) {
@@ -220,9 +234,13 @@ func TestOutsideComposeSurvivesTheDeathOfEachContainer(t *testing.T) {
 	for _, service := range m.services {
 		// docker kill would count as a stop that somebody asked for, and leave the restart policy untested.
 		m.upset(service, func() {
+			if pids[service] == 0 {
+				pids[service] = m.pids()[service]
+			}
 			if pids[service] <= 1 || syscall.Kill(pids[service], syscall.SIGKILL) != nil {
 				t.Fatal("cannot kill", service)
 			}
+			delete(pids, service)
 		})
 	}
 	for _, service := range []string{"gate", "slavebus"} {

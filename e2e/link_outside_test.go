@@ -192,6 +192,6 @@ func (s *linkSite) ignoresAnEarlierRunAndAnotherKey() {
 			eventually(s.t, "the machine's complaint", func() bool { return strings.Contains(s.machine.must("link", "status"), "no key opens") })
 		})
 		s.state("rig.state.link") // the station has only just started
-	s.refused("arm", "link to the machine is down")
+		s.refused("arm", "link to the machine is down")
 	}), "rejected_packets")
 }
