@@ -52,7 +52,7 @@ fuzz:
 		while read -r dir name; do go test $$dir -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZ_TIME) || exit 1; done
 
 soak:
-	go test -count=1 -p 1 -timeout 3h -tags soak -run '^TestSoak' -v $$(grep -rl --include='*_test.go' '^func TestSoak' . | xargs dirname | sort -u)
+	go test -count=1 -p 1 -timeout 3h -tags soak,outside -run '^TestSoak' -v $$(grep -rl --include='*_test.go' '^func TestSoak' . | xargs dirname | sort -u)
 
 clean:
 	rm -rf bin dist

@@ -222,7 +222,8 @@ func (m *composedMachine) upsetOnce(service string, do func()) (needlessStop str
 	return needlessStop
 }
 
-func TestOutsideComposeSurvivesTheDeathOfEachContainer(t *testing.T) {
+// Fourteen containers and their health checks can saturate two cores and lapse leases, so this runs with the soaks.
+func TestSoakComposeSurvivesTheDeathOfEachContainer(t *testing.T) {
 	m := newComposedMachine(t)
 	pids := m.pids()
 	for _, service := range m.services {
